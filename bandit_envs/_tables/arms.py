@@ -1,0 +1,145 @@
+"""Choosing the columns that are arms, and naming them."""
+
+import unicodedata
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._checks import suggest
+from .cells import EMPTY, MISSING, NUMBER, TEXT, UNCLEAR, is_date, text_of
+from .grid import Grid, counted, listing, quoted
+from .labels import is_label_name, is_unnamed, label_reason
+from .options import Options
+from .table import TableError
+
+
+def find_arms(grid: Grid, options: Options) -> tuple[list[int], dict[int, str]]:
+    """The arms' columns, and the reason that each other column was left out.
+
+    A column in doubt counts as an arm, so that its odd cells are refused and not passed over.
+    """
+    used = (grid.kinds != EMPTY).any(axis=0)
+    if options.columns is not None:
+        arms = _chosen(grid, options.columns)
+        return arms, dict.fromkeys(np.setdiff1d(np.flatnonzero(used), arms).tolist(), "not chosen")
+    low, high = options.bounds
+    if grid.names is None and grid.values.min() >= low and grid.values.max() <= high:
+        is_plain = not grid.saved or options.scale is None
+        if is_plain:
+            return list(range(len(used))), {}
+    arms, left_out, first = [], {}, int(used.argmax())
+    for column in range(len(used)):
+        if not used[column] and is_unnamed(grid.name(column)) and (grid.saved or grid.names):
+            continue  # a margin, or a separator at the end of each line
+        if reason := _why_no_arm(grid, column, options, first=column == first):
+            left_out[column] = reason
+        else:
+            arms.append(column)
+    if not arms:
+        raise TableError(
+            " ".join(
+                [
+                    "No column holds rewards (numbers, percentages, True/False or yes/no).",
+                    left_out_note(grid, left_out),
+                    *grid.notes,
+                    "To use a column all the same, name it in columns.",
+                ]
+            )
+        )
+    return arms, left_out
+
+
+def _why_no_arm(grid: Grid, column: int, options: Options, *, first: bool) -> str | None:
+    kinds = np.ascontiguousarray(grid.kinds[:, column])
+    numbers = grid.values[:, column][kinds == NUMBER]
+    n_text = np.count_nonzero(kinds >= TEXT)
+    n_numeric = len(numbers) + np.count_nonzero(kinds == UNCLEAR)
+    name = grid.name(column)
+    if n_text > n_numeric:
+        low, high = options.bounds
+        # Rewards with many a "pending" among them are still an arm's.
+        fits = len(numbers) > 0 and numbers.min() >= low and numbers.max() <= high
+        example = grid.cell(int((kinds >= TEXT).argmax()), column)
+        if is_date(example):
+            return "dates or times"
+        if not fits or 4 * len(numbers) < n_text or is_label_name(name):
+            return f"text, such as {quoted(example)}"
+    if n_numeric == 0:
+        marked = kinds == MISSING
+        failed = marked.any() and text_of(grid.cell(int(marked.argmax()), column)).startswith("#")
+        return None if failed or not (name or grid.saved) else "no values"
+    if len(numbers) < n_numeric and is_label_name(name) and 2 * len(numbers) < n_numeric:
+        return "labels"  # such as ids with grouped digits
+    if len(numbers) == 0:
+        return None
+    return label_reason(numbers, None if grid.names is None else name, options.bounds, first=first)
+
+
+def _chosen(grid: Grid, wanted: Sequence[str | int]) -> list[int]:
+    by_name: dict[str, list[int]] = defaultdict(list)
+    for column, name in enumerate(grid.names or ()):
+        if name:
+            by_name[unicodedata.normalize("NFC", name)].append(column)
+    width = grid.values.shape[1]
+    arms: dict[int, None] = {}
+    for item in wanted:
+        text = unicodedata.normalize("NFC", str(item).strip())
+        is_position = text.isdecimal() and int(text) < width
+        # The command gives positions as text, so text that is no name may be one.
+        if text in by_name and not (is_position and isinstance(item, int)):
+            column, *twins = by_name[text]
+            if twins:
+                raise TableError(
+                    f"{len(twins) + 1} columns are named {quoted(text)}. Choose by position, "
+                    f"counting from 0: {listing(map(str, by_name[text]), len(twins) + 1)}."
+                )
+        elif is_position:
+            column = int(text)
+        elif text.removeprefix("-").isdecimal() or not by_name:
+            raise TableError(
+                f"There is no column {item!r}. Positions run from 0 to {width - 1}"
+                + ("." if by_name else ", and no header names the columns.")
+            )
+        else:
+            hint = " ".join(suggest(text, by_name).split())
+            raise TableError(f"There is no column {item!r}. {hint}")
+        if column in arms:
+            raise TableError(f"columns lists {grid.column_name(column)} twice.")
+        arms[column] = None
+    return list(arms)
+
+
+def arm_names(grid: Grid, arms: list[int]) -> tuple[tuple[str, ...], list[str]]:
+    """Distinct names, and a note if some had to change."""
+    if grid.names is None:
+        return tuple(f"arm {arm}" for arm in range(len(arms))), []
+    names = [grid.names[column] or f"arm {arm}" for arm, column in enumerate(arms)]
+    taken, copies, renamed = set(names), dict[str, int](), []
+    for arm, name in enumerate(names):
+        copies[name] = copies.get(name, 0) + 1
+        if copies[name] > 1:
+            while (unique := f"{name} ({copies[name]})") in taken:
+                copies[name] += 1
+            taken.add(unique)
+            names[arm] = unique
+            renamed.append(unique)
+    note = f"Repeated names became {listing(map(quoted, renamed), len(renamed))}."
+    return tuple(names), [note] if renamed else []
+
+
+def used_note(grid: Grid, arms: list[int]) -> str:
+    as_arms = "as the only arm" if len(arms) == 1 else "as arms"
+    if grid.names is None and len(arms) == grid.values.shape[1] and arms == sorted(arms):
+        return f"Used {counted(len(arms), 'column')} {as_arms}."
+    columns = listing((_short_name(grid, column) for column in arms), len(arms))
+    return f"Used {counted(len(arms), 'column')} {as_arms}: {columns}."
+
+
+def left_out_note(grid: Grid, left_out: dict[int, str]) -> str:
+    columns = (f"{_short_name(grid, column)} ({reason})" for column, reason in left_out.items())
+    return f"Left out {counted(len(left_out), 'column')}: {listing(columns, len(left_out))}."
+
+
+def _short_name(grid: Grid, column: int) -> str:
+    return quoted(grid.name(column)) if grid.name(column) else grid.column_name(column)

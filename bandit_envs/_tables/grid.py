@@ -1,0 +1,118 @@
+"""The form that every source is brought to: parsed cells, and the words to point at one."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from itertools import chain, islice
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._limits import MAX_ARMS, TooLargeError, require_memory
+from .cells import EMPTY, DecimalMark, Parsed, parse_cells, text_of
+
+_BYTES_PER_CELL = 24  # the grid, its masks and the result
+_BYTES_PER_COLUMN = 150  # its name
+_CELLS_PER_BLOCK = 2**17
+_MOST_LISTED = 12
+
+
+@dataclass
+class Grid:
+    """The rows below the header.
+
+    Attributes:
+        values: Each cell's number, or NaN. It may be the caller's array, so it is never written.
+        kinds: Each cell's kind.
+        names: The header, with "" for an unnamed column; None if there is no header.
+        cell: The original cell at a row and column.
+        row_name: A row as the user sees it, such as "row 7".
+        saved: Whether this is a sheet or text file, where blank rows and columns are only layout.
+        index: A data frame's row labels, if they are text.
+        notes: What the reader assumed.
+    """
+
+    values: NDArray[np.float64]
+    kinds: NDArray[np.uint8]
+    names: list[str] | None
+    cell: Callable[[int, int], object]
+    row_name: Callable[[int], str]
+    saved: bool = False
+    index: Sequence[object] | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def name(self, column: int) -> str:
+        return self.names[column] if self.names else ""
+
+    def column_name(self, column: int) -> str:
+        if name := self.name(column):
+            return f"column {quoted(name)}"
+        return f"the {ordinal(column + 1)} column" if self.saved else f"column {column}"
+
+    def place(self, row: int, column: int) -> str:
+        return f"{self.row_name(row)}, {self.column_name(column)}"
+
+    def shown(self, row: int, column: int) -> str:
+        return quoted(self.cell(row, column))
+
+
+def quoted(cell: object) -> str:
+    """A cell for a message: short, on one line, and with no control characters."""
+    text = text_of(cell)
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def ordinal(n: int) -> str:
+    return f"{n}{'th' if 10 < n % 100 < 14 else {1: 'st', 2: 'nd', 3: 'rd'}.get(n % 10, 'th')}"
+
+
+def counted(n: int, noun: str) -> str:
+    return f"{n:,} {noun}{'' if n == 1 else 's'}"
+
+
+def listing(items: Iterable[str], total: int) -> str:
+    """The first few of `total` items."""
+    first = list(islice(items, _MOST_LISTED))
+    return ", ".join(first) + (f" and {total - len(first):,} more" if total > len(first) else "")
+
+
+def require_room(n_rows: int, n_columns: int) -> None:
+    """Refuse a table with too many columns, or too large for the free memory."""
+    if n_columns > MAX_ARMS:
+        raise TooLargeError(
+            f"The table has {n_columns:,} columns, which is past the limit of {MAX_ARMS:,} arms."
+        )
+    require_memory(
+        n_columns * (n_rows * _BYTES_PER_CELL + _BYTES_PER_COLUMN),
+        f"A table of {n_rows:,} rows and {n_columns:,} columns",
+        "Use fewer rows or columns.",
+    )
+
+
+def blank_cells(n_rows: int, n_columns: int) -> Parsed:
+    require_room(n_rows, n_columns)
+    return np.full((n_rows, n_columns), np.nan), np.full((n_rows, n_columns), EMPTY, np.uint8)
+
+
+def block_rows(width: int) -> int:
+    """How many rows to parse at a time."""
+    return max(1, _CELLS_PER_BLOCK // max(width, 1))
+
+
+def parse_rows(rows: Sequence[Sequence[Any]], width: int, decimal: DecimalMark) -> Parsed:
+    """Rows of at most `width` cells. Short ones end in empty cells."""
+    values, kinds = blank_cells(len(rows), width)
+    step = block_rows(width)
+    for start in range(0, len(rows), step):
+        block = [
+            row if len(row) == width else [*row, *[""] * (width - len(row))]
+            for row in rows[start : start + step]
+        ]
+        part = slice(start, start + step)
+        if width > len(block):
+            parsed = parse_cells(list(chain.from_iterable(block)), decimal)
+            values[part], kinds[part] = (array.reshape(-1, width) for array in parsed)
+        else:  # column by column, so that one of text does not slow those of numbers
+            for column, cells in enumerate(zip(*block, strict=True)):
+                values[part, column], kinds[part, column] = parse_cells(cells, decimal)
+    return values, kinds

@@ -1,0 +1,85 @@
+"""Telling columns that label the rows (numbers, ids, times) from columns of rewards."""
+
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+_UNNAMED = re.compile(r"|unnamed: \d+(?:_level_\d+)?|__index_level_\d+__|level_\d+|\.\.\.\d+")
+_IDS = re.compile(r"(?:.* )?(?:id|ids|uid|uuid|idx|key)|index|userid|rowid|rownum|seed|#|№")
+_COUNTERS = (
+    "row|round|t|i|n|no|nr|num|number|step|timestep|trial|iter|iteration|episode|epoch|run|fold"
+    "|period|obs|observation|sample|case|item|question|user|visitor|visit|customer|session"
+    "|subject|participant|patient|date|datetime|time|timestamp|ts|at|second|minute|hour|day"
+    "|weekday|week|month|quarter|year|datum|tag|zeit|jour|fecha"
+)
+_COUNTER = re.compile(rf"(?:(?:{_COUNTERS}) ?)+(?:\(.*\))?")
+_ENDS_AS_COUNTER = re.compile(rf".* (?:{_COUNTERS}|index)")
+_TEXT_LABEL = re.compile(r"(?:.* )?(?:name|label|dataset|task|prompt)s?")
+_SURE_RUN = 8  # rewards fall in rising order this long once in 40,320 times
+
+
+def _words(name: str) -> str:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:100])
+    return " ".join(re.sub(r"[-_.:]", " ", spaced).lower().split())
+
+
+def is_unnamed(name: str) -> bool:
+    """Whether a name is empty, or what pandas or R writes for an empty one."""
+    return bool(_UNNAMED.fullmatch(name.lower()))
+
+
+def is_label_name(name: str) -> bool:
+    """Whether a name is one that people give to a column of labels."""
+    words = _words(name)
+    return any(pattern.fullmatch(words) for pattern in (_IDS, _COUNTER, _TEXT_LABEL))
+
+
+def label_reason(
+    numbers: NDArray[np.float64], name: str | None, bounds: tuple[float, float], *, first: bool
+) -> str | None:
+    """Why a column of numbers is no arm, or None if it may be one.
+
+    A name alone never decides: arms may be called "Day" and "Week", or "Face ID".
+
+    Args:
+        numbers: The column's numbers, from top to bottom; at least one.
+        name: Its name, or None if the table has no header.
+        bounds: The range of the rewards.
+        first: Whether it is the table's first column.
+    """
+    n = len(numbers)
+    if not np.isfinite(numbers).all():
+        return None
+    outside = int(np.count_nonzero((numbers < bounds[0]) | (numbers > bounds[1])))
+    whole = bool((numbers == np.floor(numbers)).all())
+    steps = np.diff(numbers)
+    rising = n > 1 and bool((steps > 0).all())
+    ordered = n > 1 and bool((steps >= 0).all() or (steps <= 0).all())
+    by_one = whole and n > 1 and bool((steps == 1).all() or (n > 2 and (steps == -1).all()))
+    clicks = whole and numbers.min() >= 0 and numbers.max() <= 1
+    words = _words(name or "")
+
+    if _IDS.fullmatch(words) or (first and name is not None and is_unnamed(name)):
+        if whole and (n <= 2 or not clicks) and (2 * outside >= n or bounds != (0, 1) or ordered):
+            return "row numbers" if by_one else "ids"
+        if whole and outside > 1:
+            return "ids"
+    named = bool(_COUNTER.fullmatch(words))
+    if by_one and (n >= _SURE_RUN or (outside and (n >= 5 or (first and min(numbers) in (0, 1))))):
+        return "row numbers"
+    if named or _ENDS_AS_COUNTER.fullmatch(words):
+        if by_one and named and (first or outside):
+            return "row numbers"
+        if (
+            (named and 2 * outside > n)
+            or (named and n == 1 and whole and first and words in ("row", "round", "day", "step"))
+            or (rising and n >= _SURE_RUN)
+            or (ordered and whole and outside > 1 and (named or n >= _SURE_RUN))
+        ):
+            return "counts or times"
+    if whole and rising and n >= _SURE_RUN and 2 * outside > n:
+        return "rising whole numbers, like ids or dates"
+    if outside == n and ordered and numbers.min() >= 1e7 and (whole or numbers.min() >= 1e9):
+        return "ids or timestamps"
+    return None

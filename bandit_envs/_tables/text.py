@@ -1,0 +1,228 @@
+"""Reading CSV, TSV and other delimited text."""
+
+import functools
+import io
+import re
+from collections.abc import Sequence
+from itertools import islice
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._limits import require_memory
+from .cells import EMPTY, MISSING, NUMBER, DecimalMark, Parsed, parse_cell
+from .encoding import as_utf8
+from .frames import parse_series
+from .grid import Grid, blank_cells, block_rows, counted, parse_rows, quoted, require_room
+from .layout import find_layout, head_of
+from .options import Options
+from .separator import allow_long_cells, declared_separator, find_separator, split_rows
+from .table import TableError
+
+BULK_FROM_BYTES = 2**19  # a smaller file is read before pandas could be imported
+BULK_BLOCK_BYTES = 2**22
+_BULK_MOST_COLUMNS = 2000  # pandas pays for each column of each block
+_OTHER_FORMAT = re.compile(
+    rb'\s*(?:(?P<JSON>\{\s*"|\[\s*[\[{]|\[[-\d.,\s]+\])|(?P<HTML>(?i:<!doctype|<html|<table))'
+    rb"|(?P<XML><\?xml))"
+)
+
+
+def read_text(data: bytes, options: Options) -> Grid:
+    data, guessed = as_utf8(data, options.encoding)
+    if other := _OTHER_FORMAT.match(data):
+        raise TableError(f"The file holds {other.lastgroup}. Save the table as CSV or .xlsx.")
+    allow_long_cells()
+    data = _without_fence(data)
+    separator, length = declared_separator(data)
+    if separator is None:
+        separator = find_separator(data, options.decimal)
+    else:
+        data = b"\n" + data[length:]  # a blank line keeps the rows' numbers
+    if separator == " ":
+        data = data.removeprefix(b"# ")  # numpy.savetxt's header
+    first_line = io.BytesIO(data).readline()
+    if b'"' not in first_line:
+        require_room(1, first_line.count(separator.encode()) + 1)
+    grid = _Reader(data, separator, options).grid()
+    if guessed and not "".join(grid.names or ()).isascii():
+        grid.notes.append(
+            "The file is not UTF-8, so it was read as Windows-1252; if the names look wrong, "
+            "set encoding."
+        )
+    return grid
+
+
+def _without_fence(data: bytes) -> bytes:
+    """Text pasted with its Markdown code fence, with blank lines in the fence's place."""
+    if data.startswith(b"```") and b"\n" in data:
+        return data[data.index(b"\n") :].rstrip().removesuffix(b"```")
+    return data
+
+
+class _Reader:
+    """Reads regular stretches with pandas' C parser, and the rest with the `csv` module."""
+
+    def __init__(self, data: bytes, separator: str, options: Options) -> None:
+        self.data, self.separator = data, separator
+        head = head_of(split_rows(data, separator))
+        self.layout = find_layout(head, options)
+        self.names = self.layout.names
+        body = [row for row in head[self.layout.start :] if any(row)]
+        if self.names is not None and _has_row_names(self.names, body, self.layout.decimal):
+            self.names = ["", *self.names]
+        lengths = [len(row) for row in body]
+        usual = max(dict.fromkeys(lengths), key=lengths.count, default=1)
+        self.n_named = usual if self.names is None else len(self.names)
+        self.width = max([self.n_named, *lengths])
+
+        above, stream = split_rows(data, separator), io.BytesIO(data)
+        for _ in islice(above, self.layout.start):
+            pass
+        self.first_line = above.line_num
+        self.offset = sum(map(len, islice(stream, self.first_line)))
+        n_lines = data.count(b"\n", self.offset) + 1
+        self.values, self.kinds = blank_cells(n_lines, self.width)
+        # The line on which each row starts, which differs once a cell has a line break.
+        self.lines = np.arange(self.first_line, self.first_line + n_lines + 1)
+        self.n_rows = 0
+
+    def grid(self) -> Grid:
+        if (
+            len(self.data) >= BULK_FROM_BYTES
+            and self.width <= _BULK_MOST_COLUMNS
+            and self.separator != self.layout.decimal.mark
+        ):
+            while self.offset < len(self.data) and self._read_bulk_block():
+                pass
+        self._read_rest()
+        values, kinds = self.values[: self.n_rows], self.kinds[: self.n_rows]
+        if (overflowing := (kinds[:, self.n_named :] != EMPTY).any(axis=1)).any():
+            raise self._too_long(int(overflowing.argmax()))
+        kept = slice(self.n_named)
+        return Grid(
+            values[:, kept],
+            kinds[:, kept],
+            self.names,
+            self._cell,
+            self._row_name,
+            saved=True,
+            notes=self.layout.notes,
+        )
+
+    def _store(self, parsed: Parsed) -> None:
+        rows = slice(self.n_rows, self.n_rows + len(parsed[0]))
+        self.values[rows], self.kinds[rows] = parsed
+        self.n_rows = rows.stop
+
+    def _read_bulk_block(self) -> bool:
+        """Read some lines if each is one row of no more than the expected cells."""
+        import pandas as pd
+
+        end = self.data.find(b"\n", self.offset + BULK_BLOCK_BYTES) + 1 or len(self.data)
+        block = self.data[self.offset : end]
+        if len(next(split_rows(block, self.separator))) > self.width:
+            return False  # pandas would take the spare cells for an index
+        header = self.separator.join(map(str, range(self.width))).encode() + b"\n"
+        try:
+            frame = pd.read_csv(
+                io.BytesIO(header + block),
+                sep=self.separator,
+                decimal=self.layout.decimal.mark,
+                skipinitialspace=True,
+                skip_blank_lines=False,
+                keep_default_na=False,
+                na_values=[""],
+                low_memory=False,
+            )
+        except (ValueError, OverflowError):
+            return False
+        if len(frame) != block.count(b"\n") + (not block.endswith(b"\n")):
+            return False
+        columns = [parse_series(series, self.layout.decimal) for _, series in frame.items()]
+        values, kinds = zip(*columns, strict=True)
+        self._store((np.array(values).T, np.array(kinds).T))
+        self.offset = end
+        return True
+
+    def _read_rest(self) -> None:
+        reader = split_rows(self.data, self.separator, self.offset)
+        base = line = int(self.lines[self.n_rows])
+        block: list[list[str]] = []
+        step, row = block_rows(self.width), self.n_rows
+        for cells in reader:
+            self.lines[row] = line
+            if base + reader.line_num > line + 1:
+                self._check_quotes(row, cells)
+            if len(cells) > self.width:
+                if any(map(str.strip, cells[self.width :])):
+                    raise self._too_long(row)
+                del cells[self.width :]
+            block.append(cells)
+            row, line = row + 1, base + reader.line_num
+            if len(block) == step:
+                self._store(parse_rows(block, self.width, self.layout.decimal))
+                block = []
+        self._store(parse_rows(block, self.width, self.layout.decimal))
+
+    def _check_quotes(self, row: int, cells: list[str]) -> None:
+        """Refuse a cell of several lines that is really rows, swallowed by a stray quote."""
+        for column, cell in enumerate(cells):
+            if "\n" not in cell:
+                continue
+            joined = self.separator.join([*[""] * column, cell, *[""] * (len(cells) - column - 1)])
+            lines = [line.split(self.separator) for line in joined.split("\n") if line.strip()]
+            if len(lines) < 2 or any(len(line) != self.n_named for line in lines):
+                continue
+            numeric = [i for i, other in enumerate(cells) if _is_number(other)]
+            if all(_is_number(line[i]) or not line[i] for line in lines for i in numeric) and any(
+                _is_number(part) for line in lines for part in line
+            ):
+                raise TableError(
+                    f"In {self._row_name(row)}, a quotation mark opens before "
+                    f"{quoted(cell.splitlines()[0])} and swallows the rows after it. "
+                    "Close it or remove it."
+                )
+
+    def _too_long(self, row: int) -> TableError:
+        cells = self._cells(row)
+        spare = next(cell for cell in cells[self.n_named :] if cell.strip())
+        others = "the other rows have" if self.names is None else "the header has"
+        return TableError(
+            f"There are {counted(len(cells), 'cell')} in {self._row_name(row)}, but {others} "
+            f"{self.n_named:,}; the first spare one is {quoted(spare)}. Remove it, or put "
+            f"quotation marks round a cell that holds {self.separator!r}."
+        )
+
+    @functools.cached_property
+    def _line_ends(self) -> NDArray[np.intp]:
+        require_memory(len(self.data), "Finding a row in the file")
+        return np.flatnonzero(np.frombuffer(self.data, np.uint8) == ord("\n"))
+
+    def _cells(self, row: int) -> list[str]:
+        line = int(self.lines[row])
+        start = int(self._line_ends[line - 1]) + 1 if line else 0
+        return next(split_rows(self.data, self.separator, start), [])
+
+    def _cell(self, row: int, column: int) -> str:
+        cells = self._cells(row)
+        return cells[column] if column < len(cells) else ""
+
+    def _row_name(self, row: int) -> str:
+        number, line = self.layout.start + row + 1, int(self.lines[row]) + 1
+        return f"row {number}" + ("" if line == number else f" (line {line})")
+
+
+def _is_number(cell: str) -> bool:
+    return parse_cell(cell, DecimalMark())[1] == NUMBER
+
+
+def _has_row_names(names: list[str], body: Sequence[Sequence[str]], decimal: DecimalMark) -> bool:
+    """Whether every row starts with a label that the header omits, as R's write.table does."""
+    if len(body) < 2 or any(len(row) != len(names) + 1 for row in body):
+        return False
+    if not all(parse_cell(row[-1], decimal)[1] <= MISSING for row in body):
+        return False
+    labels = [row[0] for row in body]
+    is_counted = labels == [str(i + 1) for i in range(len(body))]
+    return any(row[-1] for row in body) and (is_counted or not any(map(_is_number, labels)))
