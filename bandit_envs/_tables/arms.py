@@ -1,5 +1,6 @@
 """Choosing the columns that are arms, and naming them."""
 
+import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
@@ -7,11 +8,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._checks import suggest
-from .cells import EMPTY, MISSING, NUMBER, TEXT, UNCLEAR, is_date, text_of
+from .cells import EMPTY, MISSING, NUMBER, TEXT, UNCLEAR, is_date, is_summary_label, text_of
 from .grid import Grid, counted, listing, quoted
 from .labels import is_label_name, is_unnamed, label_reason
 from .options import Options
 from .table import TableError
+from .totals import ROUNDING
+
+_NO_VALUES = "no values"
 
 
 def find_arms(grid: Grid, options: Options) -> tuple[list[int], dict[int, str]]:
@@ -24,10 +28,9 @@ def find_arms(grid: Grid, options: Options) -> tuple[list[int], dict[int, str]]:
         arms = _chosen(grid, options.columns)
         return arms, dict.fromkeys(np.setdiff1d(np.flatnonzero(used), arms).tolist(), "not chosen")
     low, high = options.bounds
-    if grid.names is None and grid.values.min() >= low and grid.values.max() <= high:
-        is_plain = not grid.saved or options.scale is None
-        if is_plain:
-            return list(range(len(used))), {}
+    is_array = grid.names is None and not grid.saved
+    if is_array and grid.values.min() >= low and grid.values.max() <= high:
+        return list(range(len(used))), {}
     arms, left_out, first = [], {}, int(used.argmax())
     for column in range(len(used)):
         if not used[column] and is_unnamed(grid.name(column)) and (grid.saved or grid.names):
@@ -47,7 +50,35 @@ def find_arms(grid: Grid, options: Options) -> tuple[list[int], dict[int, str]]:
                 ]
             )
         )
-    return arms, left_out
+    found = set(arms)
+    for column, reason in list(left_out.items()):
+        # An empty column beside an arm may be an arm that the export lost.
+        is_beside = not found.isdisjoint((column - 1, column + 1))
+        if reason == _NO_VALUES and is_beside and not is_label_name(grid.name(column)):
+            del left_out[column]
+            found.add(column)
+    for column, what in _summary_columns(grid, arms).items():
+        left_out[column] = f"the {what} of the arms"
+        found.remove(column)
+    return sorted(found), dict(sorted(left_out.items()))
+
+
+def _summary_columns(grid: Grid, arms: list[int]) -> dict[int, str]:
+    """Columns that are both called a total or a mean, and are one."""
+    named = [column for column in arms if is_summary_label(grid.name(column))]
+    if not named or len(arms) < len(named) + 2:
+        return {}
+    others = grid.values[:, np.setdiff1d(arms, named)]
+    complete = np.isfinite(others).all(axis=1)
+    if not complete.any():
+        return {}
+    sums = others[complete].sum(axis=1)
+    return {
+        column: what
+        for column in named
+        for what, summary in (("mean", sums / others.shape[1]), ("total", sums))
+        if np.allclose(grid.values[complete, column], summary, rtol=0, atol=ROUNDING)
+    }
 
 
 def _why_no_arm(grid: Grid, column: int, options: Options, *, first: bool) -> str | None:
@@ -64,16 +95,21 @@ def _why_no_arm(grid: Grid, column: int, options: Options, *, first: bool) -> st
         if is_date(example):
             return "dates or times"
         if not fits or 4 * len(numbers) < n_text or is_label_name(name):
-            return f"text, such as {quoted(example)}"
+            what = "mostly text" if n_numeric else "text"
+            # An example shows why "0.5 ± 0.1" or "$0.50" was not read.
+            is_near_miss = re.fullmatch(r"\W{0,3}\d.{0,30}", text_of(example))
+            return f"{what}, such as {quoted(example)}" if is_near_miss else what
     if n_numeric == 0:
         marked = kinds == MISSING
         failed = marked.any() and text_of(grid.cell(int(marked.argmax()), column)).startswith("#")
-        return None if failed or not (name or grid.saved) else "no values"
+        return None if failed or not (name or grid.saved) else _NO_VALUES
     if len(numbers) < n_numeric and is_label_name(name) and 2 * len(numbers) < n_numeric:
         return "labels"  # such as ids with grouped digits
     if len(numbers) == 0:
         return None
-    return label_reason(numbers, None if grid.names is None else name, options.bounds, first=first)
+    if grid.names is None:  # an array has no margin where row numbers usually go
+        return label_reason(numbers, None, options.bounds, first=first and grid.saved)
+    return label_reason(numbers, name, options.bounds, first=first)
 
 
 def _chosen(grid: Grid, wanted: Sequence[str | int]) -> list[int]:

@@ -59,7 +59,7 @@ def read_array(source: Any, options: Options) -> Grid:
         rows = source if isinstance(source, list | tuple) else array.tolist()
         return read_rows(rows, options, saved=False)
     if isinstance(array, np.ma.MaskedArray):
-        array = array.astype(np.float64).filled(np.nan)
+        array = np.where(np.ma.getmaskarray(array), np.nan, array.data)
     return Grid(*parse_numbers(array), None, lambda row, column: array[row, column], row_from_zero)
 
 

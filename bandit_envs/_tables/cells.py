@@ -84,6 +84,10 @@ def is_date(cell: object) -> bool:
     return isinstance(cell, kinds) or bool(_DATE.match(text_of(cell)))
 
 
+def is_summary_label(text: str) -> bool:
+    return bool(_SUMMARY.fullmatch(text[:_LONGEST_NUMBER].lower()))
+
+
 def decimal_mark(cells: Iterable[object], stated: str | None) -> DecimalMark:
     """The stated mark, or the one that more of these cells show beyond doubt."""
     if stated is not None:

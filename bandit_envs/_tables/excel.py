@@ -4,12 +4,15 @@ import contextlib
 import warnings
 import zipfile
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from .._checks import suggest
 from .._limits import MAX_FILE_BYTES, TooLargeError, require_memory
+from .cells import NUMBER, UNCLEAR, DecimalMark, parse_cell
 from .grid import Grid, listing, quoted
+from .layout import HEAD_ROWS
 from .options import Options
 from .rows import read_rows
 from .table import TableError
@@ -26,11 +29,11 @@ def read_excel(path: Path, options: Options) -> Grid:
         raise TableError(f"The workbook is damaged or cut short: {reason}") from None
     grid = read_rows(rows, options, saved=True)
     if others and options.sheet is None:
-        grid.notes.insert(
-            0,
+        grid.doubt = (
             f"Read the sheet {quoted(title)}; set sheet to read another: "
-            f"{listing(map(quoted, others), len(others))}.",
+            f"{listing(map(quoted, others), len(others))}."
         )
+        grid.notes.insert(0, grid.doubt)
     return grid
 
 
@@ -72,14 +75,14 @@ def _read_sheet(path: Path, wanted: str | int | None) -> tuple[str, list[str], l
     with _workbook(path, results=False) as book:
         titles = [sheet.title for sheet in book.worksheets]
         if wanted is None:
-            sheets = sorted(book.worksheets, key=lambda sheet: sheet.sheet_state != "visible")
+            visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+            sheets = visible or book.worksheets
         else:
             sheets = [book.worksheets[_position(wanted, titles)]]
-        for sheet in sheets:
-            rows = [_trimmed(row) for row in sheet.iter_rows(values_only=True)]
-            if any(rows):
-                break
-        else:
+        # A cover sheet is passed over. The first of equals is taken.
+        sheet = max(sheets, key=_promise)
+        rows = [_trimmed(row) for row in sheet.iter_rows(values_only=True)]
+        if not any(rows):
             empty = "workbook" if wanted is None else f"sheet {quoted(sheet.title)}"
             raise TableError(f"The {empty} is empty.")
     if any(_is_formula(cell) for row in rows for cell in row):
@@ -87,6 +90,16 @@ def _read_sheet(path: Path, wanted: str | int | None) -> tuple[str, list[str], l
             for row, results in zip(rows, book[sheet.title].iter_rows(), strict=False):
                 row[:] = map(_result, row, results)
     return sheet.title, [title for title in titles if title != sheet.title], rows
+
+
+def _promise(sheet: Any) -> tuple[int, bool]:
+    """How many of a sheet's first rows hold numbers, up to two; and whether any holds anything."""
+    rows = list(islice(sheet.iter_rows(values_only=True), HEAD_ROWS))
+    numeric = sum(
+        any(parse_cell(cell, DecimalMark())[1] in (NUMBER, UNCLEAR) for cell in _trimmed(row))
+        for row in rows
+    )
+    return min(numeric, 2), any(map(_trimmed, rows))
 
 
 def _position(wanted: str | int, titles: list[str]) -> int:

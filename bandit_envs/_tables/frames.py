@@ -50,7 +50,7 @@ def read_frame(source: Any, options: Options) -> Grid:
     import pandas as pd
 
     try:
-        frame = pd.DataFrame(source.to_pandas() if hasattr(source, "to_pandas") else source)
+        frame: Any = pd.DataFrame(source.to_pandas() if hasattr(source, "to_pandas") else source)
     except (ValueError, TypeError, ImportError) as error:
         reason = " ".join(str(error).split())
         raise TableError(f"Cannot make a table of this {type(source).__name__}: {reason}") from None

@@ -30,6 +30,7 @@ class Grid:
         saved: Whether this is a sheet or text file, where blank rows and columns are only layout.
         index: A data frame's row labels, if they are text.
         notes: What the reader assumed.
+        doubt: An assumption to mention with any error, which it may have caused.
     """
 
     values: NDArray[np.float64]
@@ -40,6 +41,7 @@ class Grid:
     saved: bool = False
     index: Sequence[object] | None = None
     notes: list[str] = field(default_factory=list)
+    doubt: str = ""
 
     def name(self, column: int) -> str:
         return self.names[column] if self.names else ""

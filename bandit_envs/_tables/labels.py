@@ -15,7 +15,10 @@ _COUNTERS = (
 )
 _COUNTER = re.compile(rf"(?:(?:{_COUNTERS}) ?)+(?:\(.*\))?")
 _ENDS_AS_COUNTER = re.compile(rf".* (?:{_COUNTERS}|index)")
-_TEXT_LABEL = re.compile(r"(?:.* )?(?:name|label|dataset|task|prompt)s?")
+_TEXT_LABEL = re.compile(
+    r"(?:.* )?(?:name|label|dataset|task|prompt|note|comment|remark|description)s?"
+)
+_SETTINGS = ("id", "seed", "run", "fold", "episode", "epoch")
 _SURE_RUN = 8  # rewards fall in rising order this long once in 40,320 times
 
 
@@ -61,10 +64,12 @@ def label_reason(
     words = _words(name or "")
 
     if _IDS.fullmatch(words) or (first and name is not None and is_unnamed(name)):
-        if whole and (n <= 2 or not clicks) and (2 * outside >= n or bounds != (0, 1) or ordered):
-            return "row numbers" if by_one else "ids"
-        if whole and outside > 1:
+        if by_one or (whole and n == 1):
+            return "row numbers"
+        if whole and not clicks and (outside > 1 or 2 * outside >= n or bounds != (0, 1)):
             return "ids"
+    if words in _SETTINGS and whole and ordered and n >= _SURE_RUN:
+        return "ids"  # even if all are 0
     named = bool(_COUNTER.fullmatch(words))
     if by_one and (n >= _SURE_RUN or (outside and (n >= 5 or (first and min(numbers) in (0, 1))))):
         return "row numbers"
@@ -73,7 +78,7 @@ def label_reason(
             return "row numbers"
         if (
             (named and 2 * outside > n)
-            or (named and n == 1 and whole and first and words in ("row", "round", "day", "step"))
+            or (named and n == 1 and whole and first)
             or (rising and n >= _SURE_RUN)
             or (ordered and whole and outside > 1 and (named or n >= _SURE_RUN))
         ):

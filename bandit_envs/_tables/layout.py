@@ -26,7 +26,7 @@ from .table import TableError
 
 HEAD_ROWS = 200
 _HEAD_COLUMNS = 200
-_RULE = re.compile(r":?[-=+]{3,}:?")
+_RULE = re.compile(r"[-=+]{3,}|:-+:?|-+:")
 
 
 @dataclass(frozen=True)

@@ -40,7 +40,7 @@ def read_table(
         missing: "error" refuses a missing value; "drop" leaves its row out.
         losses: Whether the values are losses, so that a reward is 1 minus the value.
         scale: The values `(low, high)` that become 0 and 1.
-        sheet: A workbook's sheet, by name or position. By default, the first that is not empty.
+        sheet: A workbook's sheet, by name or position. By default, the first with rows of numbers.
         decimal: The decimal mark, "." or ",". By default this is detected.
         encoding: A text file's encoding. By default UTF-8, UTF-16 or Windows-1252 is detected.
 
@@ -88,7 +88,15 @@ def _read_object(source: Any, options: Options) -> Grid:
 
 
 def _table(grid: Grid, options: Options) -> Table:
-    grid = without_blank_rows(grid)
+    try:
+        return _checked_table(without_blank_rows(grid), options)
+    except TableError as error:
+        if grid.doubt in str(error):
+            raise
+        raise TableError(f"{error} {grid.doubt}") from None
+
+
+def _checked_table(grid: Grid, options: Options) -> Table:
     if grid.values.size == 0:
         fault = "has a header but no rows of data" if grid.names else "is empty"
         raise TableError(" ".join([f"The table {fault}.", *grid.notes]))
@@ -100,5 +108,5 @@ def _table(grid: Grid, options: Options) -> Table:
     if left_out:
         notes.append(left_out_note(grid, left_out))
     if len(arms) == 1 and left_out and options.columns is None:
-        notes.append("Each arm needs a column of its own; a log of one pull a row is not a table.")
+        notes.append("If one column names the arm of each row, give each arm a column instead.")
     return Table(values, names, (*notes, *name_notes, *grid.notes, *summary_notes, *value_notes))

@@ -10,6 +10,8 @@ from .grid import Grid, counted, listing
 from .options import Options
 from .table import TableError
 
+_SECOND_HEADER = "If the row holds units or more names, delete it: a header is one row."
+
 
 def without_blank_rows(grid: Grid) -> Grid:
     """Blank rows of a file are layout. In an array or a frame they are missing values."""
@@ -78,11 +80,20 @@ def _absent_cell(grid: Grid, arms: list[int], absent: NDArray[np.bool_]) -> Tabl
         fault = "the cell is empty" if grid.saved else "the cell is empty (NaN)"
     if n_rows == len(absent):
         worst = grid.column_name(arms[int(absent.sum(axis=0).argmax())])
-        advice = f"Every row lacks a value, most often in {worst}; set columns to leave it out."
+        advice = (
+            f"Every row lacks a value, most often in {worst}; fill it in, or set columns to "
+            "name the arms."
+        )
     else:
         rows = "that row" if n_rows == 1 else f"the {n_rows:,} rows with missing values"
         advice = f"Fill it in, or set missing='drop' to leave out {rows}."
+    if grid.kinds[row, column] == MISSING and _is_second_header(grid, row, arms):
+        advice = f"{_SECOND_HEADER} Or set missing='drop'."
     return TableError(f"In {grid.place(row, column)}, {fault}. {advice}")
+
+
+def _is_second_header(grid: Grid, row: int, arms: list[int]) -> bool:
+    return row == 0 and grid.names is not None and not (grid.kinds[0, arms] == NUMBER).any()
 
 
 def _wrong_cell(grid: Grid, row: int, column: int, arms: list[int], options: Options) -> TableError:
@@ -100,14 +111,14 @@ def _wrong_cell(grid: Grid, row: int, column: int, arms: list[int], options: Opt
         advice = "Set decimal='.' or decimal=',', or set columns to name the arms."
     elif is_date(cell):
         fault = "is a date or a time, not a number"
-    elif row == 0 and grid.names is not None and not (grid.kinds[0, arms] == NUMBER).any():
-        advice = "If the row holds units or more names, delete it: a header is one row."
+    elif (grid.kinds[:, column] >= TEXT).all():
+        advice = "The whole column is text."
+    elif _is_second_header(grid, row, arms):
+        advice = _SECOND_HEADER
     elif row > 0 and grid.name(column) == text_of(cell):
         advice = "The header is repeated there; delete that row."
     elif row == len(grid.kinds) - 1 and (grid.kinds[row, arms] != NUMBER).all():
         advice = "If the row is a note below the table, delete it."
-    elif (grid.kinds[:, column] >= TEXT).all():
-        advice = "The whole column is text."
     if row == 0 and grid.names is None and (grid.saved or kind != NUMBER):
         advice += " If that row names the columns, set header=True."
     return TableError(f"In {grid.place(row, column)}, {grid.shown(row, column)} {fault}. {advice}")
@@ -118,13 +129,10 @@ def _range_advice(grid: Grid, row: int, column: int, options: Options) -> str:
     if not np.isfinite(grid.values[row, column]):
         return "Correct it."
     low, high = options.bounds
+    or_choose = "" if options.columns else " If the column is no arm, set columns to name the arms."
     if 2 * np.count_nonzero((numbers < low) | (numbers > high)) > len(numbers):
-        advice = f"The column runs from {numbers.min():g} to {numbers.max():g}. If the arms are"
-        return (
-            f"{advice} on another scale, set scale=(low, high)"
-            + ("" if options.columns else "; if it is not an arm, set columns to name the arms")
-            + "."
-        )
+        span = f"The column runs from {numbers.min():g} to {numbers.max():g}."
+        return f"{span} If the arms are on another scale, set scale=(low, high).{or_choose}"
     if row == len(grid.values) - 1 and np.isclose(numbers[:-1].sum(), numbers[-1], rtol=0.01):
         return "It is the total of the cells above it; delete that row."
-    return "Correct it, or set scale=(low, high) if the arms are on another scale."
+    return f"Correct it, or set scale=(low, high) if the arms are on another scale.{or_choose}"

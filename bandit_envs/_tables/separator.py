@@ -16,12 +16,12 @@ _LONGEST_CELL = 2**31 - 1
 _DECLARED = re.compile(rb'"?sep=([\t -~])"?[,;\t ]*\n', re.IGNORECASE)
 
 
-def split_rows(data: bytes, separator: str, offset: int = 0) -> Any:
+def split_rows(data: bytes, separator: str, offset: int = 0, *, strict: bool = False) -> Any:
     """A `csv.reader` of the text from `offset` on."""
     stream = io.BytesIO(data)
     stream.seek(offset)
     lines: Iterator[str] = (line.decode(errors="replace") for line in stream)
-    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
 
 
 def allow_long_cells() -> None:
@@ -47,9 +47,7 @@ def find_separator(data: bytes, decimal: str | None) -> str:
     best = max(scores, key=scores.__getitem__, default=NO_SEPARATOR)
     if scores and scores[best][0]:
         return best
-    if _score(sample, " ")[0] and not _score(sample, NO_SEPARATOR)[0]:
-        return " "
-    return NO_SEPARATOR if _score(sample, NO_SEPARATOR)[0] else best
+    return next((other for other in (NO_SEPARATOR, " ") if _score(sample, other)[0]), best)
 
 
 def _score(sample: bytes, separator: str) -> tuple[bool, bool, int]:

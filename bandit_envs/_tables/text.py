@@ -1,5 +1,6 @@
 """Reading CSV, TSV and other delimited text."""
 
+import csv
 import functools
 import io
 import re
@@ -22,6 +23,7 @@ from .table import TableError
 BULK_FROM_BYTES = 2**19  # a smaller file is read before pandas could be imported
 BULK_BLOCK_BYTES = 2**22
 _BULK_MOST_COLUMNS = 2000  # pandas pays for each column of each block
+_ONE_COLUMN = re.compile(rb"(?:[^,\n]*\n)?(?:[01](?:,\d*)?\n)*[01](?:,\d*)?")
 _OTHER_FORMAT = re.compile(
     rb'\s*(?:(?P<JSON>\{\s*"|\[\s*[\[{]|\[[-\d.,\s]+\])|(?P<HTML>(?i:<!doctype|<html|<table))'
     rb"|(?P<XML><\?xml))"
@@ -45,6 +47,8 @@ def read_text(data: bytes, options: Options) -> Grid:
     if b'"' not in first_line:
         require_room(1, first_line.count(separator.encode()) + 1)
     grid = _Reader(data, separator, options).grid()
+    if grid.names is None and separator == "," and _ONE_COLUMN.fullmatch(data[:2000].rstrip()):
+        grid.doubt = "If the file is one column with decimal commas, set decimal=','."
     if guessed and not "".join(grid.names or ()).isascii():
         grid.notes.append(
             "The file is not UTF-8, so it was read as Windows-1252; if the names look wrong, "
@@ -167,22 +171,29 @@ class _Reader:
 
     def _check_quotes(self, row: int, cells: list[str]) -> None:
         """Refuse a cell of several lines that is really rows, swallowed by a stray quote."""
-        for column, cell in enumerate(cells):
-            if "\n" not in cell:
-                continue
-            joined = self.separator.join([*[""] * column, cell, *[""] * (len(cells) - column - 1)])
-            lines = [line.split(self.separator) for line in joined.split("\n") if line.strip()]
-            if len(lines) < 2 or any(len(line) != self.n_named for line in lines):
-                continue
-            numeric = [i for i, other in enumerate(cells) if _is_number(other)]
-            if all(_is_number(line[i]) or not line[i] for line in lines for i in numeric) and any(
-                _is_number(part) for line in lines for part in line
-            ):
-                raise TableError(
-                    f"In {self._row_name(row)}, a quotation mark opens before "
-                    f"{quoted(cell.splitlines()[0])} and swallows the rows after it. "
-                    "Close it or remove it."
-                )
+        broken = [column for column, cell in enumerate(cells) if "\n" in cell]
+        stray = [column for column in broken if self._hides_rows(cells, column)]
+        try:
+            self._cells(row, strict=True)
+        except csv.Error:  # the quote is never closed, or is closed in the middle of a cell
+            stray = broken
+        if stray:
+            raise TableError(
+                f"In {self._row_name(row)}, a quotation mark opens before "
+                f"{quoted(cells[stray[0]].splitlines()[0])} and swallows the rows after it. "
+                "Close it or remove it."
+            )
+
+    def _hides_rows(self, cells: list[str], column: int) -> bool:
+        """Whether a cell's lines, taken out of their quotes, are full rows with numbers."""
+        before, after = self.separator * column, self.separator * (len(cells) - column - 1)
+        lines = (before + cells[column] + after).split("\n")
+        rows = [line.split(self.separator) for line in lines if line.strip()]
+        if len(rows) < 2 or any(len(row) != self.n_named for row in rows):
+            return False
+        numeric = [i for i, cell in enumerate(cells[: self.n_named]) if _is_number(cell)]
+        in_numeric = [row[i] for row in rows for i in numeric if row[i]]
+        return bool(in_numeric) and all(map(_is_number, in_numeric))
 
     def _too_long(self, row: int) -> TableError:
         cells = self._cells(row)
@@ -199,10 +210,10 @@ class _Reader:
         require_memory(len(self.data), "Finding a row in the file")
         return np.flatnonzero(np.frombuffer(self.data, np.uint8) == ord("\n"))
 
-    def _cells(self, row: int) -> list[str]:
+    def _cells(self, row: int, *, strict: bool = False) -> list[str]:
         line = int(self.lines[row])
         start = int(self._line_ends[line - 1]) + 1 if line else 0
-        return next(split_rows(self.data, self.separator, start), [])
+        return next(split_rows(self.data, self.separator, start, strict=strict), [])
 
     def _cell(self, row: int, column: int) -> str:
         cells = self._cells(row)
