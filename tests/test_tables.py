@@ -103,6 +103,7 @@ def test_the_way_of_saving_does_not_matter(read, content):
 def test_truth_words_and_percentages(read):
     table = read("a,b,c\nTrue,yes,12%\nFALSE,No,12.3%\ntrue,Y,0.5\n")
     assert table.values.tolist() == [[1, 1, 0.12], [0, 0, 0.123], [1, 1, 0.5]]
+    assert read("a,b\nY,N\nn,N\n").values.tolist() == [[1, 0], [0, 0]]
 
 
 def test_a_guessed_encoding_is_told_and_can_be_set(read):
@@ -237,8 +238,11 @@ def test_a_row_of_units_is_refused(read, units):
         ("when", ["10:00", "10:05", "10:10"]),
         ("who", ["Ana", "Max", '"Li, Bo"']),
         ("country", ["SE", "NO", "NA", "DK", "FI", "DE", "FR", "IT"]),
+        ("code", ["x", "y"]),
+        ("code", ["x", "y", "z"]),
+        ("code", ["SE", "NO", "DK"]),
         ("answer", ["eighteen", "18", "about 18"]),
-        ("reply", ["Yes", "No", "The total is 18"][::-1] + ["Hello"] * 9 + ["The total is 5"]),
+        ("reply", ["The total is 18", "No", "Yes", "Hello", "The total is 5"]),
         ("operation", ["sum", "product", "sum"]),
         ("task", ["Sort a list", "Parse a date", "Sum two numbers"]),
         ("notes", ["", "", ""]),
@@ -285,6 +289,14 @@ def test_a_column_that_sums_up_the_arms_is_left_out(read):
     assert table.names == ("a", "b")
     assert "'Total' (the total of the arms), 'Mean' (the mean of the arms)" in said(table)
     assert read("a,b,Mean\n1,1,0\n0,1,1\n").names == ("a", "b", "Mean")
+
+
+@pytest.mark.parametrize("pulls", ["1,A,0\n2,B,1\n3,A,1\n", "1,0,0\n2,1,1\n3,0,1\n"])
+def test_a_log_of_single_pulls_is_not_a_table_of_arms(read, pulls):
+    content = "round,arm,reward\n" + pulls
+    assert "a log of one pull a row" in refusal(read, content)
+    assert read(content, columns=["reward"]).names == ("reward",)
+    assert read("control,variant\n0,1\n").names == ("control", "variant")
 
 
 def test_columns_by_name_or_position(read):

@@ -143,8 +143,10 @@ def test_frames(tmp_path, form):
         source = pytest.importorskip("pyarrow").Table.from_pandas(frame)
     if form == "parquet":
         frame.to_parquet(source := tmp_path / "table.parquet")
-    if form in ("dict", "records"):
-        source = frame.to_dict("list" if form == "dict" else "records")
+    if form == "dict":
+        source = {name: list(column) for name, column in frame.items()}
+    if form == "records":
+        source = frame.to_dict("records")
     table = read_table(source)
     assert table.names == ("float", "bool", "nullable", "words", "decimal")
     assert table.values.tolist() == [

@@ -6,9 +6,20 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._checks import suggest
-from .cells import EMPTY, MISSING, NUMBER, TEXT, UNCLEAR, is_date, is_summary_label, text_of
+from .cells import (
+    EMPTY,
+    MISSING,
+    NUMBER,
+    TEXT,
+    TRUTH_WORDS,
+    UNCLEAR,
+    is_date,
+    is_summary_label,
+    text_of,
+)
 from .grid import Grid, counted, listing, quoted
 from .labels import is_label_name, is_unnamed, label_reason
 from .options import Options
@@ -16,6 +27,8 @@ from .table import TableError
 from .totals import ROUNDING
 
 _NO_VALUES = "no values"
+_ARM_COLUMNS = ("arm", "action", "variant", "choice")
+_REWARD_COLUMNS = ("reward", "loss", "click", "clicked", "converted", "outcome")
 
 
 def find_arms(grid: Grid, options: Options) -> tuple[list[int], dict[int, str]]:
@@ -25,20 +38,23 @@ def find_arms(grid: Grid, options: Options) -> tuple[list[int], dict[int, str]]:
     """
     used = (grid.kinds != EMPTY).any(axis=0)
     if options.columns is not None:
-        arms = _chosen(grid, options.columns)
-        return arms, dict.fromkeys(np.setdiff1d(np.flatnonzero(used), arms).tolist(), "not chosen")
-    low, high = options.bounds
-    is_array = grid.names is None and not grid.saved
-    if is_array and grid.values.min() >= low and grid.values.max() <= high:
-        return list(range(len(used))), {}
-    arms, left_out, first = [], {}, int(used.argmax())
-    for column in range(len(used)):
+        chosen = _chosen(grid, options.columns)
+        used[chosen] = False
+        return chosen, dict.fromkeys(np.flatnonzero(used).tolist(), "not chosen")
+    is_arm = np.zeros(len(used), bool)
+    if grid.names is None and not grid.saved:  # an array may be far too wide to loop over
+        low, high = options.bounds
+        is_outside = (grid.values < low) | (grid.values > high)
+        is_arm[:] = ~(is_outside | (grid.kinds > EMPTY)).any(axis=0)
+    left_out, first = {}, int(used.argmax())
+    for column in np.flatnonzero(~is_arm).tolist():
         if not used[column] and is_unnamed(grid.name(column)) and (grid.saved or grid.names):
             continue  # a margin, or a separator at the end of each line
         if reason := _why_no_arm(grid, column, options, first=column == first):
             left_out[column] = reason
         else:
-            arms.append(column)
+            is_arm[column] = True
+    arms: list[int] = np.flatnonzero(is_arm).tolist()
     if not arms:
         raise TableError(
             " ".join(
@@ -50,6 +66,7 @@ def find_arms(grid: Grid, options: Options) -> tuple[list[int], dict[int, str]]:
                 ]
             )
         )
+    _refuse_log_of_pulls(grid, arms)
     found = set(arms)
     for column, reason in list(left_out.items()):
         # An empty column beside an arm may be an arm that the export lost.
@@ -65,7 +82,7 @@ def find_arms(grid: Grid, options: Options) -> tuple[list[int], dict[int, str]]:
 
 def _summary_columns(grid: Grid, arms: list[int]) -> dict[int, str]:
     """Columns that are both called a total or a mean, and are one."""
-    named = [column for column in arms if is_summary_label(grid.name(column))]
+    named = [column for column in arms if grid.names and is_summary_label(grid.name(column))]
     if not named or len(arms) < len(named) + 2:
         return {}
     others = grid.values[:, np.setdiff1d(arms, named)]
@@ -84,17 +101,14 @@ def _summary_columns(grid: Grid, arms: list[int]) -> dict[int, str]:
 def _why_no_arm(grid: Grid, column: int, options: Options, *, first: bool) -> str | None:
     kinds = np.ascontiguousarray(grid.kinds[:, column])
     numbers = grid.values[:, column][kinds == NUMBER]
-    n_text = np.count_nonzero(kinds >= TEXT)
+    n_text = int(np.count_nonzero(kinds >= TEXT))
     n_numeric = len(numbers) + np.count_nonzero(kinds == UNCLEAR)
     name = grid.name(column)
-    if n_text > n_numeric:
-        low, high = options.bounds
-        # Rewards with many a "pending" among them are still an arm's.
-        fits = len(numbers) > 0 and numbers.min() >= low and numbers.max() <= high
+    if n_text and n_text >= n_numeric:
         example = grid.cell(int((kinds >= TEXT).argmax()), column)
-        if is_date(example):
+        if n_text > n_numeric and is_date(example):
             return "dates or times"
-        if not fits or 4 * len(numbers) < n_text or is_label_name(name):
+        if not _may_be_rewards(grid, column, numbers, n_text, options):
             what = "mostly text" if n_numeric else "text"
             # An example shows why "0.5 ± 0.1" or "$0.50" was not read.
             is_near_miss = re.fullmatch(r"\W{0,3}\d.{0,30}", text_of(example))
@@ -110,6 +124,36 @@ def _why_no_arm(grid: Grid, column: int, options: Options, *, first: bool) -> st
     if grid.names is None:  # an array has no margin where row numbers usually go
         return label_reason(numbers, None, options.bounds, first=first and grid.saved)
     return label_reason(numbers, name, options.bounds, first=first)
+
+
+def _may_be_rewards(
+    grid: Grid, column: int, numbers: NDArray[np.float64], n_text: int, options: Options
+) -> bool:
+    """Whether a column of half text or more is an arm's, with many a "pending" in it."""
+    if len(numbers) == 0:
+        return False
+    example = grid.cell(int((grid.kinds[:, column] == NUMBER).argmax()), column)
+    if isinstance(example, str) and text_of(example).lower() in TRUTH_WORDS:
+        return n_text == len(numbers) and len(text_of(example)) > 1  # "NO" may be Norway
+    low, high = options.bounds
+    fits = numbers.min() >= low and numbers.max() <= high and not is_label_name(grid.name(column))
+    return n_text == len(numbers) or bool(fits and 4 * len(numbers) >= n_text)
+
+
+def _refuse_log_of_pulls(grid: Grid, arms: list[int]) -> None:
+    """A log of (arm, reward) lacks the rewards of the arms that were not played."""
+    if grid.names is None or len(arms) > 2:
+        return
+    for column, name in enumerate(grid.names):
+        others = [arm for arm in arms if arm != column]
+        if name.lower() in _ARM_COLUMNS and len(others) == 1:
+            outcome = grid.name(others[0])
+            if column not in arms or outcome.lower() in _REWARD_COLUMNS:
+                raise TableError(
+                    f"This looks like a log of one pull a row, with the arm in {quoted(name)} and "
+                    f"its reward in {quoted(outcome)}. A replay needs every arm's reward in each "
+                    "round: give each arm a column, or set columns if these are the arms."
+                )
 
 
 def _chosen(grid: Grid, wanted: Sequence[str | int]) -> list[int]:

@@ -102,7 +102,9 @@ class _Head:
         lower = slice(len(corner) // 2, None)
         # "y" or "No" is a name, unless the column goes on in such words.
         is_word = np.array([[text.lower() in TRUTH_WORDS for text in row] for row in self.texts])
+        is_letter = is_word & np.array([[len(text) == 1 for text in row] for row in self.texts])
         kinds[is_word & ~is_word[lower].any(axis=0)] = TEXT
+        kinds[is_letter & (is_letter.sum(axis=0) < (kinds == TEXT).sum(axis=0))] = TEXT
         self.kinds = kinds
         n_numbers = (kinds[lower] == NUMBER).sum(axis=0)
         self.numeric = (n_numbers > 0) & (n_numbers >= (kinds[lower] == TEXT).sum(axis=0))

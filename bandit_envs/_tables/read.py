@@ -107,6 +107,4 @@ def _checked_table(grid: Grid, options: Options) -> Table:
     notes = [used_note(grid, arms)]
     if left_out:
         notes.append(left_out_note(grid, left_out))
-    if len(arms) == 1 and left_out and options.columns is None:
-        notes.append("If one column names the arm of each row, give each arm a column instead.")
     return Table(values, names, (*notes, *name_notes, *grid.notes, *summary_notes, *value_notes))

@@ -10,7 +10,9 @@ from .grid import Grid, counted, listing
 from .options import Options
 from .table import TableError
 
-_SECOND_HEADER = "If the row holds units or more names, delete it: a header is one row."
+_SECOND_HEADER = (
+    "A header is one row: delete a row of units, and leave a blank row below any titles."
+)
 
 
 def without_blank_rows(grid: Grid) -> Grid:
@@ -130,7 +132,7 @@ def _range_advice(grid: Grid, row: int, column: int, options: Options) -> str:
         return "Correct it."
     low, high = options.bounds
     or_choose = "" if options.columns else " If the column is no arm, set columns to name the arms."
-    if 2 * np.count_nonzero((numbers < low) | (numbers > high)) > len(numbers):
+    if 2 * np.count_nonzero((numbers < low) | (numbers > high)) > len(numbers) > 1:
         span = f"The column runs from {numbers.min():g} to {numbers.max():g}."
         return f"{span} If the arms are on another scale, set scale=(low, high).{or_choose}"
     if row == len(grid.values) - 1 and np.isclose(numbers[:-1].sum(), numbers[-1], rtol=0.01):
