@@ -1,18 +1,21 @@
 """Argument checks whose errors name the argument, its value and the way out."""
 
 import difflib
+import functools
 import inspect
 import math
 import numbers
 import operator
 import reprlib
 from collections.abc import Callable, Collection, Iterable
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ._limits import MAX_ADVICE_ENTRIES, MAX_EXPERTS, TooLargeError
+
+F = TypeVar("F", bound=Callable[..., Any])
 
 
 def shown(value: object) -> str:
@@ -117,16 +120,23 @@ def expert_count(value: Any, n_arms: int) -> int:
     return n_experts
 
 
-def known_options(owner: str, given: Iterable[str], target: Callable[..., Any]) -> None:
-    """Refuse a keyword that `target` does not name, and offer the nearest that it does."""
+def known_options(owner: str, given: Iterable[str], valid: Collection[str]) -> None:
+    """Refuse a keyword that is not valid, and offer the nearest that is."""
     for option in given:
-        valid = [
-            parameter.name
-            for parameter in inspect.signature(target).parameters.values()
-            if parameter.kind in (parameter.KEYWORD_ONLY, parameter.POSITIONAL_OR_KEYWORD)
-        ]
         if option not in valid:
             raise UnknownOptionError(f"{owner} has no option {option!r}. {suggest(option, valid)}")
+
+
+def checks_options(constructor: F) -> F:
+    """Give a constructor the errors of `known_options`."""
+    valid = list(inspect.signature(constructor).parameters)[1:]
+
+    @functools.wraps(constructor)
+    def checked(self: object, *arguments: Any, **options: Any) -> None:
+        known_options(type(self).__name__, options, valid)
+        constructor(self, *arguments, **options)
+
+    return cast(F, checked)
 
 
 class UnknownOptionError(TypeError, ValueError):

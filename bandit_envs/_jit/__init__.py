@@ -1,0 +1,20 @@
+"""What every kernel is built from: shared structs, two decorators and an indirect call."""
+
+from .kernels import Kernel, helper, inline, kernel, vectorised
+from .structs import Flags, Floats, Int32s, Ints, Matrix, SingleMatrix, Struct, call
+
+__all__ = [
+    "Flags",
+    "Floats",
+    "Int32s",
+    "Ints",
+    "Kernel",
+    "Matrix",
+    "SingleMatrix",
+    "Struct",
+    "call",
+    "helper",
+    "inline",
+    "kernel",
+    "vectorised",
+]

@@ -1,0 +1,205 @@
+"""Structs: named state that Python and kernels share, passed as one pointer.
+
+A struct is a block of 8-byte words. A number takes one word. An array takes its address and its
+shape, and a kernel or another struct its address. Passing one costs far less than passing Numba's
+structrefs or tuples of arrays, and any struct fits through the same function pointer.
+"""
+
+import inspect
+from typing import Annotated, Any, ClassVar, NamedTuple, Protocol, TypeVar, get_args, get_origin
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import (
+    infer_getattr,
+    intrinsic,
+    lower_getattr_generic,
+    lower_setattr_generic,
+    models,
+    register_model,
+)
+from numpy.typing import NDArray
+
+from .kernels import NUMBA_TYPES, Kernel
+
+R = TypeVar("R")
+
+Floats = Annotated[NDArray[np.float64], "float64", 1]
+Matrix = Annotated[NDArray[np.float64], "float64", 2]
+SingleMatrix = Annotated[NDArray[np.float32], "float32", 2]
+Ints = Annotated[NDArray[np.int64], "int64", 1]
+Int32s = Annotated[NDArray[np.int32], "int32", 1]
+Flags = Annotated[NDArray[np.bool_], "bool", 1]
+
+_WORD = ir.IntType(64)
+
+
+class _Field(NamedTuple):
+    word: int
+    type: Any
+
+
+class _StructType(types.Type):  # type: ignore[misc]
+    def __init__(self, name: str, fields: dict[str, _Field]) -> None:
+        self.fields = fields
+        super().__init__(name)
+
+
+class _KernelType(types.Type):  # type: ignore[misc]
+    def __init__(self, result: Any) -> None:
+        self.result = result
+        super().__init__(f"Kernel[{result}]")
+
+
+def _number(word: int, kind: type) -> property:
+    if kind is float:
+        return property(lambda s: s._floats[word], lambda s, x: s._floats.__setitem__(word, x))
+    return property(lambda s: kind(s._words[word]), lambda s, x: s._words.__setitem__(word, x))
+
+
+class _Reference:
+    """Keeps the object alive and its address in the words. Reads go to the instance's dict."""
+
+    def __init__(self, name: str, word: int, array: tuple[str, int] | None = None) -> None:
+        self.name, self.word, self.array = name, word, array
+
+    def __set__(self, struct: "Struct", value: Any) -> None:
+        if self.array is None:
+            struct._words[self.word] = value.address
+        else:
+            dtype, ndim = self.array
+            if value.dtype != dtype or value.ndim != ndim or not value.flags.c_contiguous:
+                raise TypeError(f"{self.name} must be a contiguous {ndim}-d array of {dtype}.")
+            for offset, word in enumerate((value.ctypes.data, *value.shape)):
+                struct._words[self.word + offset] = word
+        vars(struct)[self.name] = value
+
+
+class Struct:
+    """Subclasses list their fields as annotations. A field that is not given is zero or empty."""
+
+    numba_type: ClassVar[Any] = _StructType("Struct", {})
+    _n_words: ClassVar[int] = 0
+    _numbers: ClassVar[tuple[str, ...]] = ()
+
+    def __init_subclass__(cls) -> None:
+        fields = dict(cls.numba_type.fields)
+        for name, kind in inspect.get_annotations(cls).items():
+            word = cls._n_words
+            cls._n_words += 1
+            access: object = _Reference(name, word)
+            if kind in (int, float, bool):
+                numba_type = numba.boolean if kind is bool else NUMBA_TYPES[kind]
+                access = _number(word, kind)
+                cls._numbers += (name,)
+            elif get_origin(kind) is Annotated:
+                _, dtype, ndim = get_args(kind)
+                numba_type = types.Array(numba.from_dtype(np.dtype(dtype)), ndim, "C")
+                access = _Reference(name, word, (dtype, ndim))
+                cls._n_words += ndim
+            elif get_origin(kind) is Kernel:
+                numba_type = _KernelType(NUMBA_TYPES.get(get_args(kind)[0], numba.void))
+            else:
+                numba_type = kind.numba_type
+            fields[name] = _Field(word, numba_type)
+            setattr(cls, name, access)
+        cls.numba_type = _StructType(f"{cls.__module__}.{cls.__qualname__}", fields)
+
+    def __init__(self, **fields: Any) -> None:
+        block = np.zeros(max(self._n_words, 1), np.int64)
+        self._words = block.data.cast("B").cast("q")
+        self._floats = block.data.cast("B").cast("d")
+        self.address: int = block.ctypes.data
+        for name, value in fields.items():
+            if name not in self.numba_type.fields:
+                raise TypeError(f"{type(self).__name__} has no field {name!r}.")
+            setattr(self, name, value)
+
+    def __getstate__(self) -> dict[str, Any]:
+        given = (*self._numbers, *(name for name in vars(self) if name in self.numba_type.fields))
+        return {name: getattr(self, name) for name in given}
+
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        for name, value in fields.items():
+            if isinstance(value, np.ndarray) and not value.flags.writeable:
+                fields[name] = value.copy()  # Unpickled from a read-only buffer.
+        Struct.__init__(self, **fields)
+
+
+@register_model(_StructType)
+@register_model(_KernelType)
+class _PointerModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _WORD.as_pointer())
+
+
+@infer_getattr
+class _FieldTyping(AttributeTemplate):  # type: ignore[misc]
+    key = _StructType
+
+    def generic_resolve(self, struct: _StructType, name: str) -> Any:
+        return struct.fields[name].type if name in struct.fields else None
+
+
+def _slot(builder: Any, struct: Any, word: int, llvm_type: Any) -> Any:
+    return builder.bitcast(builder.gep(struct, [_WORD(word)]), llvm_type.as_pointer())
+
+
+def _load_field(context: Any, builder: Any, struct_type: Any, struct: Any, name: str) -> Any:
+    word, kind = struct_type.fields[name]
+    if kind == numba.boolean:
+        return builder.icmp_signed("!=", builder.load(_slot(builder, struct, word, _WORD)), _WORD(0))
+    if not isinstance(kind, types.Array):
+        return builder.load(_slot(builder, struct, word, context.get_value_type(kind)))
+    array = context.make_array(kind)(context, builder)
+    item = context.get_data_type(kind.dtype)
+    size = _WORD(context.get_abi_sizeof(item))
+    shape = [builder.load(_slot(builder, struct, word + 1 + i, _WORD)) for i in range(kind.ndim)]
+    context.populate_array(
+        array,
+        data=builder.load(_slot(builder, struct, word, item.as_pointer())),
+        shape=shape,
+        strides=[size] if kind.ndim == 1 else [builder.mul(shape[1], size), size],
+        itemsize=size,
+        meminfo=None,
+    )
+    return array._getvalue()
+
+
+def _store_field(context: Any, builder: Any, signature: Any, arguments: Any, name: str) -> None:
+    struct, value = arguments
+    word, kind = signature.args[0].fields[name]
+    if isinstance(kind, types.Array):
+        raise TypeError(f"A kernel cannot replace the array {name}.")
+    value = context.cast(builder, value, signature.args[1], kind)
+    if kind == numba.boolean:
+        value = builder.zext(value, _WORD)
+    builder.store(value, _slot(builder, struct, word, value.type))
+
+
+lower_getattr_generic(_StructType)(_load_field)
+lower_setattr_generic(_StructType)(_store_field)
+
+
+def _call(typing_context: Any, target: Any, *arguments: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        passed = cgutils.unpack_tuple(builder, values[1])
+        is_void = target.result == numba.void
+        result = ir.VoidType() if is_void else context.get_value_type(target.result)
+        prototype = ir.FunctionType(result, [value.type for value in passed])
+        returned = builder.call(builder.bitcast(values[0], prototype.as_pointer()), passed)
+        return context.get_dummy_value() if is_void else returned
+
+    packed = types.StarArgTuple.from_types([types.unliteral(each) for each in arguments])
+    return target.result(target, packed), generate
+
+
+class _Call(Protocol):
+    def __call__(self, target: Kernel[R], *arguments: Any) -> R: ...
+
+
+# In compiled code, calls the kernel that a struct holds. Argument types must match exactly.
+call: _Call = intrinsic(_call)

@@ -1,0 +1,16 @@
+"""Regimes give each round's means. To add an adversary, write its file and list it here."""
+
+from collections.abc import Callable
+
+from .drifting import drifting
+from .plan import Instance, Regime
+from .punishing import punishing
+from .stochastic import minimax
+from .switching import switching
+
+ADVERSARIES: dict[str, Callable[[Instance], Regime]] = {
+    "switching": switching,
+    "drifting": drifting,
+    "minimax": minimax,
+    "punishing": punishing,
+}

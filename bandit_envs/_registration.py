@@ -1,0 +1,21 @@
+"""The environments' ids."""
+
+import gymnasium as gym
+
+_CLASSES = {
+    f"{namespace}/{regime}-v0": f"{regime}{suffix}"
+    for namespace, suffix in (("Bandit", "Bandit"), ("ExpertAdvice", "Experts"))
+    for regime in ("Stochastic", "Constrained", "Adversarial", "Corrupted", "Replay")
+}
+ENV_IDS = tuple(_CLASSES)
+
+
+def register_envs() -> None:
+    for env_id, name in _CLASSES.items():
+        if env_id not in gym.registry:
+            # The environments check their own order and actions, far faster than the wrappers.
+            # A max_episode_steps would override `horizon`, and a vector_entry_point would stop
+            # gym.make_vec from taking wrappers.
+            gym.register(
+                env_id, f"bandit_envs:{name}", order_enforce=False, disable_env_checker=True
+            )
