@@ -1,0 +1,39 @@
+"""Options written as text, as in `"ftpl-spm:alpha=3,beta1=10"`."""
+
+import ast
+import re
+from typing import Any
+
+_WORDS = {"true": True, "false": False, "none": None}
+# A comma parts options only before the next `name=`, so that a value may be a list.
+_NEXT_OPTION = re.compile(r",\s*(?=[A-Za-z_]\w*\s*=)")
+
+
+def parse_value(text: str) -> Any:
+    """A Python literal, or else the text itself."""
+    text = text.strip()
+    if text.lower() in _WORDS:
+        return _WORDS[text.lower()]
+    try:
+        return ast.literal_eval(text)
+    except (ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
+        try:
+            return float(text)
+        except ValueError:
+            return text
+
+
+def parse_option(text: str) -> tuple[str, Any]:
+    name, equals, value = text.partition("=")
+    if not equals or not name.strip().isidentifier() or not value.strip():
+        raise ValueError(f"Cannot read the option {text!r}: write it as name=value.")
+    return name.strip(), parse_value(value)
+
+
+def parse_options(text: str) -> dict[str, Any]:
+    options: dict[str, Any] = {}
+    for name, value in map(parse_option, _NEXT_OPTION.split(text) if text.strip() else []):
+        if name in options:
+            raise ValueError(f"The option {name} is given twice in {text!r}.")
+        options[name] = value
+    return options
