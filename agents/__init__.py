@@ -13,6 +13,13 @@ from ._algorithms.tsallis_spm import TsallisSPM
 from ._algorithms.ucb1 import UCB1
 from ._algorithms.uniform import Uniform
 from ._decisions import Decision, UnknownDecisionError
+from ._evaluation.evaluate import evaluate, load_results
+from ._evaluation.results import AgentResults, Results
+from ._evaluation.run import AgentError
+from ._evaluation.statistics import Estimate
+from ._evaluation.store import StoreError
+from ._evaluation.sweep import sweep
+from ._evaluation.trace import Trace, trace
 from ._problem import Agent, Problem
 from ._registry import agent_names, make_agent, register_agent
 from ._saving import SavedAgentError, load_agent
@@ -24,19 +31,29 @@ __all__ = [
     "FTPLSPM",
     "UCB1",
     "Agent",
+    "AgentError",
+    "AgentResults",
     "BuiltInAgent",
     "Decision",
     "EpsilonGreedy",
+    "Estimate",
     "Problem",
+    "Results",
     "SavedAgentError",
+    "StoreError",
     "Thompson",
+    "Trace",
     "TsallisFTRL",
     "TsallisSPM",
     "Uniform",
     "UnknownDecisionError",
     "__version__",
     "agent_names",
+    "evaluate",
     "load_agent",
+    "load_results",
     "make_agent",
     "register_agent",
+    "sweep",
+    "trace",
 ]

@@ -100,7 +100,9 @@ def _contents(agent: BuiltInAgent[Any]) -> Arrays:
         **{f"open.{name}": np.array(getattr(book, name), np.int64) for name in _BOOK},
         "open.ids": np.array(list(book.by_id), np.int64),
         "open.arms": np.array([each.arm for each in decisions], np.int64),
-        "open.tickets": np.array([each.ticket for each in decisions]).reshape(-1, len(state.ticket)),
+        "open.tickets": np.array([each.ticket for each in decisions]).reshape(
+            -1, len(state.ticket)
+        ),
         "open.masked": np.array([each.available is not None for each in decisions], np.bool_),
         "open.masks": np.array(masks, np.bool_).reshape(-1, agent.n_arms),
     }
@@ -155,7 +157,9 @@ def _restored(header: dict[str, Any], archive: Any) -> BuiltInAgent[Any]:
     masked = read("open.masked", "b", (count,))
     masks = iter(read("open.masks", "b", (int(masked.sum()), agent.n_arms)))
     # Kernels index with these unchecked.
-    if not (NO_ARM <= agent._awaited < agent.n_arms and ((arms >= 0) & (arms < agent.n_arms)).all()):
+    if not (
+        NO_ARM <= agent._awaited < agent.n_arms and ((arms >= 0) & (arms < agent.n_arms)).all()
+    ):
         raise SavedAgentError("it names an arm that does not exist")
     if state.t < 1:
         raise SavedAgentError("its entry state.t is damaged")

@@ -18,6 +18,7 @@ from ._experts import (
 )
 from ._registration import ENV_IDS
 from ._registration import register_envs as _register_envs
+from ._vector import make_vec
 from ._version import __version__
 
 __all__ = [
@@ -35,6 +36,7 @@ __all__ = [
     "StochasticExperts",
     "View",
     "__version__",
+    "make_vec",
 ]
 
 _register_envs()

@@ -25,14 +25,14 @@ def shown(value: object) -> str:
     return repr(value) if isinstance(value, str) and len(value) < 200 else reprlib.repr(value)
 
 
-def suggest(name: object, valid: Iterable[str]) -> str:
+def suggest(name: object, valid: Iterable[str], listed: int = 30) -> str:
     """The sentence that follows "unknown name": the nearest valid name, then all of them."""
     names = list(valid)
     if not names:
         return "There are none to choose from."
     by_lower = {candidate.lower(): candidate for candidate in names}
     nearest = difflib.get_close_matches(str(name).lower(), by_lower, n=1, cutoff=0.5)
-    listing = ", ".join(names[:30]) + (", …" if len(names) > 30 else "")
+    listing = ", ".join(names[:listed]) + (", …" if len(names) > listed else "")
     hint = f"Did you mean {by_lower[nearest[0]]!r}? " if nearest else ""
     return f"{hint}Choose from: {listing}."
 

@@ -159,6 +159,11 @@ class BanditEnv(gym.Env[Observation, Any]):
             raise ResetNeededError("No round has been played since reset().")
         return world.paid[world.arm_order] if world.arm_order.size else world.paid.copy()
 
+    def _law(self) -> list[Any]:
+        """Everything but the seed that an episode's course depends on."""
+        options = (self._sharpness, self._noise, self._attack, self._budget, self._shuffle)
+        return [self._plan, self.n_arms, *options]
+
     def _episode(self) -> World:
         if self._stepper is None:
             raise ResetNeededError("No episode has started: call reset() first.")
@@ -204,7 +209,9 @@ class BanditEnv(gym.Env[Observation, Any]):
             observed=np.zeros((n_experts, n_arms), np.float32),
             advice=np.zeros((n_experts, n_arms)),
         )
-        order = rng.permutation(np.arange(plan.size, dtype=np.int64)) if self._shuffle else _NO_ORDER
+        order = (
+            rng.permutation(np.arange(plan.size, dtype=np.int64)) if self._shuffle else _NO_ORDER
+        )
         world = World(
             board=board,
             ledger=new_ledger(plan.size),

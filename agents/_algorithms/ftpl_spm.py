@@ -197,7 +197,9 @@ class FTPLSPM(FTPLAgent[_State]):
             default_beta = 2 * alpha * n_arms ** (0.5 - 1 / alpha)
         else:
             default_alpha = max(2, math.log(check.expert_count(n_experts, n_arms)))
-            alpha = check.number("With experts, alpha", default_alpha if alpha is None else alpha, 2)
+            alpha = check.number(
+                "With experts, alpha", default_alpha if alpha is None else alpha, 2
+            )
             default_beta = alpha * n_arms
         beta1 = check.number("beta1", default_beta if beta1 is None else beta1, 0, exclusive=True)
         check.number("alpha", alpha, 1, _MAX_ALPHA)

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from .kernels import helper, inline
 from .structs import Struct
 
-_GOLDEN = 0x9E3779B97F4A7C15 - 2**64
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _LAYERS = 256
 
 
@@ -23,29 +23,29 @@ class Stream(Struct):
 
 
 @inline
-def _shifted(word: int, bits: int) -> Any:
-    return np.int64(np.uint64(word) >> np.uint64(bits))
+def _advanced(key: int, steps: int) -> Any:
+    # Unsigned, because LLVM assumes that signed arithmetic never wraps.
+    return np.uint64(key) + np.uint64(steps) * _GOLDEN
 
 
 @inline
 def hashed(key: int, counter: int) -> int:
     """Output number `counter` of the stream that starts at `key`."""
-    z: int = key + counter * _GOLDEN
-    z = (z ^ _shifted(z, 30)) * (0xBF58476D1CE4E5B9 - 2**64)
-    z = (z ^ _shifted(z, 27)) * (0x94D049BB133111EB - 2**64)
-    z ^= _shifted(z, 31)
-    return z
+    z = _advanced(key, counter)
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return np.int64(z ^ (z >> np.uint64(31)))  # type: ignore[return-value]
 
 
 @inline
 def to_unit(word: int) -> float:
     """A word's top 52 bits as a number strictly between 0 and 1."""
-    return float(_shifted(word, 12)) * 2.0**-52 + 2.0**-53
+    return float(np.int64(np.uint64(word) >> np.uint64(12))) * 2.0**-52 + 2.0**-53
 
 
 @inline
 def _word(rng: Stream) -> int:
-    rng.state += _GOLDEN
+    rng.state = np.int64(_advanced(rng.state, 1))  # type: ignore[assignment]
     return hashed(rng.state, 0)
 
 

@@ -6,6 +6,7 @@ structrefs or tuples of arrays, and any struct fits through the same function po
 """
 
 import inspect
+from collections.abc import Callable
 from typing import Annotated, Any, ClassVar, NamedTuple, Protocol, TypeVar, get_args, get_origin
 
 import numba
@@ -26,6 +27,7 @@ from numpy.typing import NDArray
 from .kernels import NUMBA_TYPES, Kernel
 
 R = TypeVar("R")
+S = TypeVar("S", bound="Struct")
 
 Floats = Annotated[NDArray[np.float64], "float64", 1]
 Matrix = Annotated[NDArray[np.float64], "float64", 2]
@@ -151,7 +153,9 @@ def _slot(builder: Any, struct: Any, word: int, llvm_type: Any) -> Any:
 def _load_field(context: Any, builder: Any, struct_type: Any, struct: Any, name: str) -> Any:
     word, kind = struct_type.fields[name]
     if kind == numba.boolean:
-        return builder.icmp_signed("!=", builder.load(_slot(builder, struct, word, _WORD)), _WORD(0))
+        return builder.icmp_signed(
+            "!=", builder.load(_slot(builder, struct, word, _WORD)), _WORD(0)
+        )
     if not isinstance(kind, types.Array):
         return builder.load(_slot(builder, struct, word, context.get_value_type(kind)))
     array = context.make_array(kind)(context, builder)
@@ -203,3 +207,15 @@ class _Call(Protocol):
 
 # In compiled code, calls the kernel that a struct holds. Argument types must match exactly.
 call: _Call = intrinsic(_call)
+
+
+def struct_at(kind: type[S]) -> Callable[[int], S]:
+    """For compiled code: the function from the address of such a struct to the struct."""
+
+    def from_address(typing_context: Any, address: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return builder.inttoptr(values[0], _WORD.as_pointer())
+
+        return kind.numba_type(numba.int64), generate
+
+    return intrinsic(from_address)  # type: ignore[no-any-return]

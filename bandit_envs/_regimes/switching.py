@@ -24,5 +24,7 @@ def _write_means(state: _Switch, board: Board) -> int:
 
 
 def switching(instance: Instance) -> Regime:
-    state = _Switch(high=instance.high, low=instance.low, early=instance.second, late=instance.first)
+    state = _Switch(
+        high=instance.high, low=instance.low, early=instance.second, late=instance.first
+    )
     return Regime(_write_means, state)

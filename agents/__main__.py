@@ -1,0 +1,6 @@
+"""`python -m bandit_agents` is the `bandits` command."""
+
+from ._cli import main
+
+if __name__ == "__main__":
+    raise SystemExit(main())

@@ -1,0 +1,97 @@
+"""The `bandits` command. Each subcommand is a module with `add_arguments` and `run`."""
+
+import argparse
+import contextlib
+import os
+import sys
+import traceback
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+from bandit_envs import __version__
+from bandit_envs import _checks as check
+
+from .._evaluation.run import AgentError
+from .._text import printable
+from . import compare, listing
+from .common import announcing_compilation, say
+
+_COMMANDS = {"compare": compare, "list": listing}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"bandits: error: {printable(message)} (see {self.prog} --help)\n")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = _Parser(prog="bandits", description="Compare bandit agents.", allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"bandit-envs {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+    parsers = {}
+    for name, module in _COMMANDS.items():
+        summary = (module.__doc__ or "").splitlines()[0].partition(": ")[2]
+        parsers[name] = commands.add_parser(name, help=summary, description=summary)
+        module.add_arguments(parsers[name])
+        parsers[name].add_argument("--debug", action="store_true", help="show tracebacks")
+    arguments, unknown = parser.parse_known_args(argv)
+    if arguments.command is None:
+        parser.print_help()
+        return 2 if unknown else 0
+    if unknown:
+        chosen = parsers[arguments.command]
+        flags = [flag for flag in chosen._option_string_actions if flag.startswith("--")]
+        chosen.error(f"Unknown argument {unknown[0]!r}. {check.suggest(unknown[0], flags)}")
+    return _run(arguments)
+
+
+def _run(arguments: argparse.Namespace) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        with contextlib.suppress(AttributeError):  # A legacy code page lacks some characters.
+            stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    if str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))  # Where --agent finds a user's module.
+    try:
+        with announcing_compilation(), warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            _COMMANDS[arguments.command].run(arguments)
+            sys.stdout.flush()
+    except KeyboardInterrupt:
+        kept = " Finished runs are in the store." if getattr(arguments, "store", None) else ""
+        say(f"Interrupted.{kept}")
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Or exit would complain.
+        return 1
+    except Exception as error:
+        if arguments.debug:
+            raise
+        if isinstance(error, AgentError) and (cause := _users_traceback(error)):
+            print(cause, end="", file=sys.stderr)
+        say(f"bandits: error: {_one_line(error)}")
+        return 1
+    return 0
+
+
+def _users_traceback(error: AgentError) -> str:
+    """The traceback of a fault in a user's own code. Ours are explained by their message."""
+    cause = error.__cause__
+    if cause is None:
+        return ""
+    frames = traceback.walk_tb(cause.__traceback__)
+    modules = [str(frame.f_globals.get("__name__")) for frame, _ in frames]
+    if modules and all(name.startswith(("bandit_agents", "bandit_envs")) for name in modules):
+        return ""
+    return "".join(traceback.format_exception(cause))
+
+
+def _one_line(error: Exception) -> str:
+    text = " ".join([*str(error).splitlines(), *getattr(error, "__notes__", [])])
+    is_explained = isinstance(error, ValueError | TypeError | OSError | RuntimeError | ImportError)
+    return text if is_explained and text else f"{type(error).__name__}: {text}"
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    say(f"bandits: warning: {message}")

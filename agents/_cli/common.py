@@ -1,0 +1,76 @@
+"""What the subcommands share."""
+
+import argparse
+import contextlib
+import sys
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from typing import Any
+
+from numba.core import event
+
+from .._text import printable
+
+
+def say(message: str) -> None:
+    """Speak to the person, and keep standard output for results."""
+    print(printable(message), file=sys.stderr, flush=True)
+
+
+def count(text: str) -> int:
+    """A whole number, which may be written as 1e6 or 10_000."""
+    try:
+        return int(text)
+    except ValueError:
+        with contextlib.suppress(ValueError):
+            if float(text).is_integer():
+                return int(float(text))
+    raise argparse.ArgumentTypeError(f"{text!r} is not a whole number")
+
+
+def add_worker_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--jobs", type=count, default=1, metavar="N", help="worker processes; -1 uses every core"
+    )
+    parser.add_argument(
+        "--scheduler",
+        "--dask",
+        metavar="ADDRESS",
+        help="run on the Dask cluster with this scheduler, such as tcp://127.0.0.1:8786",
+    )
+
+
+@contextlib.contextmanager
+def cluster_executor(address: str | None) -> Iterator[Executor | None]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ImportError(
+            'A scheduler needs the dask extra: pip install ".[dask]" in a clone of bandit-envs, '
+            'or pip install "dask[distributed]".'
+        ) from None
+    try:
+        client: Any = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise OSError(f"Cannot reach a Dask scheduler at {address}: {error}") from error
+    with client:
+        yield client.get_executor()
+
+
+class _CompilationNotice(event.Listener):  # type: ignore[misc]
+    is_given = False
+
+    def on_start(self, _: Any) -> None:
+        if not self.is_given:
+            self.is_given = True
+            say("Compiling kernels. This happens once; later runs start at once.")
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+def announcing_compilation() -> Any:
+    return event.install_listener("numba:run_pass", _CompilationNotice())

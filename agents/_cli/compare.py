@@ -1,0 +1,169 @@
+"""`bandits compare`: play agents against each other, for a table and a plot."""
+
+import argparse
+import contextlib
+import json
+import math
+import sys
+from pathlib import Path
+from typing import Any
+
+from .._evaluation.evaluate import (
+    DEFAULT_RUNS,
+    Evaluation,
+    labelled,
+    plan_experiment,
+    progress_bar,
+)
+from .._evaluation.report import pulls_table
+from .._evaluation.results import Results, summary_rows
+from .._evaluation.workers import Workers
+from .._options import parse_option, parse_value
+from .._text import printable
+from .common import add_worker_arguments, cluster_executor, count
+from .outputs import check_not_output, plot_worlds, write_tables
+
+_ARM_AGENTS = ("ftpl-spm", "tsallis-ftrl", "exp3", "ucb1", "thompson")
+_EXPERT_AGENTS = ("ftpl-spm", "tsallis-ftrl", "tsallis-spm", "exp4")
+_THREE_WORLDS: dict[str, tuple[str, dict[str, Any]]] = {
+    "stochastic": ("Bandit/Stochastic-v0", {"gap": 0.25}),
+    "corrupted": ("Bandit/Corrupted-v0", {"gap": 0.25}),
+    "adversarial": ("Bandit/Constrained-v0", {"gap": 0.25}),
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument(
+        "--env", metavar="ID", help="an environment; by default, three worlds side by side"
+    )
+    where.add_argument("--table", metavar="FILE", help="replay a table with a column for each arm")
+    add("--columns", metavar="A,B", help="the table's arms; by default they are found")
+    add(
+        "--set",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="an argument of the environment; may be repeated",
+    )
+    add(
+        "--agent",
+        action="append",
+        metavar="NAME",
+        help="a name such as ftpl-spm:alpha=3, or your own my_module.MyAgent; may be repeated",
+    )
+    add("--runs", type=count, default=DEFAULT_RUNS, metavar="N", help="runs of each agent (20)")
+    add("--horizon", type=count, metavar="T", help="rounds in a run")
+    add("--seed", type=count, default=0, metavar="N", help="the root of all seeds (0)")
+    add("--checkpoints", type=count, metavar="N", help="rounds to record (100)")
+    add("--delay", type=parse_value, metavar="D", help="rounds late for each reward, or LOW,HIGH")
+    add("--loop", default="auto", help="auto, step or compiled")
+    add_worker_arguments(parser)
+    add("--store", metavar="FILE", help="keep finished runs here, and play only what is missing")
+    add("--out", metavar="FOLDER", help="where the plot and the CSV files go (results)")
+    add("--no-plot", action="store_true", help="draw no plot")
+    add("--json", action="store_true", help="print JSON; write files only if --out is given")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    # A user's agent may print, and that must not spoil the JSON.
+    with contextlib.redirect_stdout(sys.stderr if arguments.json else sys.stdout):
+        evaluations = _evaluations(arguments)
+        folder = _output_folder(arguments)
+        worlds = _play(evaluations, arguments)
+        if not arguments.json:
+            print("\n\n".join(map(_as_text, worlds.values())), end="\n\n", flush=True)
+        if folder is not None:
+            written = write_tables(folder, worlds, _as_json(worlds))
+            if not arguments.no_plot:
+                written = plot_worlds(folder, worlds, evaluations) + written
+            print(printable("Wrote " + ", ".join(map(str, written))))
+    if arguments.json:
+        print(_as_json(worlds))
+
+
+def _worlds(arguments: argparse.Namespace) -> dict[str, tuple[str, dict[str, Any]]]:
+    options = dict(map(parse_option, arguments.set))
+    if arguments.columns is not None:
+        if arguments.table is None:
+            raise ValueError("--columns needs --table.")
+        options["columns"] = [name.strip() for name in arguments.columns.split(",")]
+    if arguments.table is not None:
+        return {"table": ("Bandit/Replay-v0", {"rewards": arguments.table, **options})}
+    if arguments.env is not None:
+        return {"env": (arguments.env, options)}
+    return {name: (id, {**own, **options}) for name, (id, own) in _THREE_WORLDS.items()}
+
+
+def _evaluations(arguments: argparse.Namespace) -> dict[str, Evaluation]:
+    evaluations = {}
+    named = labelled(arguments.agent) if arguments.agent else None
+    for name, (env, options) in _worlds(arguments).items():
+        experiment = plan_experiment(
+            env,
+            options,
+            arguments.horizon,
+            arguments.seed,
+            arguments.checkpoints,
+            arguments.loop,
+            arguments.delay,
+        )
+        for note in experiment.source.notes:
+            print(printable(note), flush=True)
+        recipes = named or labelled(_EXPERT_AGENTS if experiment.problem.n_experts else _ARM_AGENTS)
+        evaluations[name] = Evaluation(experiment, recipes, arguments.runs)
+    return evaluations
+
+
+def _output_folder(arguments: argparse.Namespace) -> Path | None:
+    """Made before the runs, so that a bad path costs no work."""
+    if arguments.json and arguments.out is None:
+        return None
+    folder = Path(arguments.out or "results")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        message = f"Cannot make the folder {folder} ({error.strerror}). Name another with --out."
+        raise OSError(message) from error
+    if arguments.table is not None:
+        check_not_output(Path(arguments.table), folder)
+    return folder
+
+
+def _play(evaluations: dict[str, Evaluation], arguments: argparse.Namespace) -> dict[str, Results]:
+    n_rounds = sum(each.n_rounds for each in evaluations.values())
+    with (
+        cluster_executor(arguments.scheduler) as executor,
+        Workers(arguments.jobs, executor) as workers,
+        progress_bar(n_rounds, shown=True) as report,
+    ):
+        return {
+            name: each.run(workers, arguments.store, report) for name, each in evaluations.items()
+        }
+
+
+def _as_text(results: Results) -> str:
+    return f"{results}\n\n{pulls_table(results)}" if results.arm_names else str(results)
+
+
+def _as_json(worlds: dict[str, Results]) -> str:
+    """With several worlds, the top level is the first one's, and "worlds" holds them all."""
+    documents = {name: _document(results) for name, results in worlds.items()}
+    first = next(iter(documents.values()))
+    return json.dumps({**first, "worlds": documents} if len(worlds) > 1 else first, indent=2)
+
+
+def _document(results: Results) -> dict[str, Any]:
+    agents = {}
+    for label, row in summary_rows(results).items():
+        figures = {k: None if isinstance(v, float) and math.isnan(v) else v for k, v in row.items()}
+        pulls = results[label].pulls.mean(axis=0).tolist()
+        agents[label] = {"regret": None, **figures, "pulls": pulls, **results[label].parameters}
+    return {
+        **results.parameters,
+        "agents": agents,
+        "arms": results.arm_names,
+        "notes": results.notes,
+        "version": results.version,
+    }

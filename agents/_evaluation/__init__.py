@@ -1,0 +1,1 @@
+"""Running agents on environments, and reporting on them. Nothing here knows an algorithm."""

@@ -1,0 +1,163 @@
+"""`trace`: one run, round by round."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bandit_envs import _checks as check
+from bandit_envs._limits import require_memory
+
+from .._registry import AgentLike, Recipe
+from .evaluate import labelled, plan_experiment
+from .run import Experiment, blame
+from .runner import no_report, started
+from .source import EnvLike
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Trace:
+    """One run. Each array has a row for each of `rounds`; what an agent does not show is `None`.
+
+    Attributes:
+        label: The agent's label.
+        rounds: The recorded rounds, from 1.
+        arms: The arm played.
+        rewards: Its reward.
+        regret: The cumulative regret after the round.
+        probabilities: Each arm's chance, before the choice.
+        expert_weights: The chance of following each expert, before the choice.
+        beta: β, before the choice.
+        loss_estimates: L, before the choice.
+        arm_names: A table's names for the arms.
+        expert_names: The experts' names.
+    """
+
+    label: str
+    rounds: NDArray[np.int64]
+    arms: NDArray[np.int64]
+    rewards: NDArray[np.float64]
+    regret: NDArray[np.float64] | None
+    probabilities: NDArray[np.float64] | None = None
+    expert_weights: NDArray[np.float64] | None = None
+    beta: NDArray[np.float64] | None = None
+    loss_estimates: NDArray[np.float64] | None = None
+    arm_names: tuple[str, ...] | None = None
+    expert_names: tuple[str, ...] | None = None
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row a round, with columns such as `probability_0` for each arm or expert."""
+        import pandas as pd
+
+        columns: dict[str, Any] = {"round": self.rounds, "arm": self.arms, "reward": self.rewards}
+        columns |= {"regret": self.regret, "beta": self.beta}
+        for name, table in (("probability", self.probabilities), ("weight", self.expert_weights)):
+            if table is not None:
+                columns |= {f"{name}_{index}": column for index, column in enumerate(table.T)}
+        return pd.DataFrame({name: cells for name, cells in columns.items() if cells is not None})
+
+    def plot(self, what: str | None = None, *, ax: Any = None) -> "Figure":
+        """Draw one panel, or by default all that were recorded.
+
+        Args:
+            what: `"arms"`, `"rewards"`, `"regret"`, `"probabilities"`, `"expert_weights"` or
+                `"beta"`.
+            ax: The axes to draw on. Without `what`, they get the weights or the probabilities.
+        """
+        from .._plots import plot_trace
+
+        return plot_trace(self, what, ax)
+
+    def __repr__(self) -> str:
+        return f"<Trace of {self.label!r} over {self.rounds[-1]:,} rounds>"
+
+
+def trace(
+    agent: AgentLike,
+    env: EnvLike,
+    *,
+    env_kwargs: Mapping[str, Any] | None = None,
+    horizon: int | None = None,
+    seed: int = 0,
+    run: int = 0,
+    every: int = 1,
+) -> Trace:
+    """Record the arms, rewards, probabilities and β of one run.
+
+    Args:
+        run: Which of `evaluate`'s runs with this seed to replay.
+        every: Record only every so many rounds, and the last.
+
+    The other arguments are those of `evaluate`.
+
+    Example:
+        >>> run = trace("ftpl-spm", "Bandit/Stochastic-v0", horizon=500)
+        >>> run.probabilities.shape, float(run.beta[0])
+        ((500, 8), 4.0)
+    """
+    ((label, recipe),) = labelled([agent]).items()
+    every, run = check.whole("every", every), check.whole("run", run, low=0)
+    experiment = plan_experiment(env, env_kwargs, horizon, seed, 1, "step")
+    problem, length = experiment.problem, experiment.horizon
+    width = 30 + 2 * problem.n_arms + 2 * (problem.n_experts or 0)
+    require_memory(32 * width * (length // every), "This trace", "Record fewer rounds with every=.")
+    rounds = np.unique(np.append(np.arange(every, length, every), length)).astype(np.int64)
+    experiment = Experiment(**{**vars(experiment), "rounds": rounds})
+
+    seen: dict[str, list[Any]] = {"arms": [], "rewards": []}
+    with started(experiment, label, recipe, run) as (player, playing):
+        for t in rounds.tolist():
+            player.advance(t - 1, no_report)
+            try:
+                for name, value in _shown_by(playing, player.obs).items():
+                    seen.setdefault(name, []).append(np.array(value, np.float64))
+            except Exception as error:
+                raise blame(label, run, f"round {t}", error) from error
+            player.advance(t, no_report)
+            seen["arms"].append(player.last_arm)
+            seen["rewards"].append(player.last_reward)
+    regret = player.curves[1]
+    return Trace(
+        label=label,
+        rounds=rounds,
+        regret=None if np.isnan(regret).any() else regret,
+        arm_names=experiment.source.arm_names,
+        expert_names=experiment.source.expert_names,
+        **{name: np.array(values) for name, values in seen.items()},
+    )
+
+
+def _shown_by(agent: Any, obs: Any) -> dict[str, Any]:
+    shown = {name: getattr(agent, name, None) for name in ("beta", "loss_estimates")}
+    if np.ndim(shown["beta"]):
+        shown["beta"] = None  # A user's Thompson sampler, with its own use for the name.
+    if callable(getattr(agent, "probabilities", None)):
+        shown["probabilities"] = agent.probabilities(obs)
+    if _follows_experts(agent):
+        shown["expert_weights"] = agent.expert_weights()
+    return {name: v for name, v in shown.items() if v is not None and not callable(v)}
+
+
+def _follows_experts(agent: Any) -> bool:
+    has_weights = callable(getattr(agent, "expert_weights", None))
+    return has_weights and getattr(agent, "n_experts", True) is not None
+
+
+def expert_weight_history(
+    experiment: Experiment, label: str, recipe: Recipe
+) -> NDArray[np.float64] | None:
+    """The weight on each expert at each checkpoint of the first run, if the agent has any."""
+    with started(experiment, label, recipe, 0) as (player, agent):
+        if not _follows_experts(agent):
+            return None
+        history = []
+        for t in experiment.rounds.tolist():
+            player.advance(t, no_report)
+            history.append(np.array(agent.expert_weights(), np.float64))
+        return np.array(history)
