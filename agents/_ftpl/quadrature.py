@@ -51,6 +51,8 @@ def selection_chances(state: FTPLState) -> None:
     scale = 0.5 / alpha
     last_node = math.log1p(widest) + (math.log(size) + _DIGITS) / alpha - math.log(scale) + 1.0
     step = 0.36 / max(2.0, min(alpha, 2.0 + math.log(size)))
+    if state.frechet:
+        step /= 2  # Its density rises from 0 very steeply.
     for i in range(size):
         chances[i] = 0.0
     for node in range(int((min(last_node, 600.0) - _FIRST_NODE) / step) + 1):

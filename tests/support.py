@@ -1,0 +1,69 @@
+"""Set-up that many tests share."""
+
+import gymnasium as gym
+import numpy as np
+from scipy import stats
+
+from bandit_agents._algorithms import ALGORITHMS
+from bandit_envs import ENV_IDS
+from bandit_envs._attacks import ATTACKS
+from bandit_envs._regimes import ADVERSARIES
+
+AGENT_NAMES = [cls.name for cls in ALGORITHMS]
+EXPERT_AGENT_NAMES = [cls.name for cls in ALGORITHMS if cls._takes_advice()]
+# Statistical tests are seeded. A right sampler fails one of them with this chance.
+FALSE_ALARM = 1e-4
+
+
+def required_arguments(env_id, rows=400):
+    if "Replay" not in env_id:
+        return {}
+    rng = np.random.default_rng(0)
+    rewards = {"rewards": rng.random((rows, 3))}
+    advice = {"advice": rng.dirichlet([0.5] * 3, (rows, 5))}
+    return rewards | advice if env_id.startswith("Expert") else rewards
+
+
+def make(env_id, **options):
+    return gym.make(env_id, **{**required_arguments(env_id), **options})
+
+
+def variants():
+    """Every environment, with each built-in adversary, attack, order and noise."""
+    for env_id in ENV_IDS:
+        yield env_id, {}
+        yield env_id, {"shuffle": True}
+        if "Replay" in env_id:
+            yield from ((env_id, {"order": order}) for order in ("shuffle", "resample"))
+        elif "Adversarial" in env_id:
+            yield from ((env_id, {"adversary": name}) for name in ADVERSARIES)
+        elif "Corrupted" in env_id:
+            yield from ((env_id, {"attack": name, "budget": 20.5}) for name in ATTACKS)
+        else:
+            yield from ((env_id, {"noise": noise}) for noise in ("beta", "none"))
+
+
+VARIANTS = list(variants())
+VARIANT_IDS = [f"{env_id}{options or ''}" for env_id, options in VARIANTS]
+
+
+def set_state(agent, **fields):
+    """Put a built-in agent in a chosen state."""
+    for name, value in fields.items():
+        setattr(agent._state, name, np.array(value, float) if np.ndim(value) else value)
+    agent._refresh(agent._state)
+    return agent
+
+
+def fit_p_value(counts, chances):
+    """Pearson's test, with rare outcomes pooled."""
+    counts, expected = np.asarray(counts), np.asarray(chances) / np.sum(chances) * np.sum(counts)
+    rare = expected < 10
+    if expected[rare].sum() > 0:
+        counts = np.append(counts[~rare], counts[rare].sum())
+        expected = np.append(expected[~rare], expected[rare].sum())
+    elif counts[rare].sum():
+        return 0.0
+    else:
+        counts, expected = counts[~rare], expected[~rare]
+    return stats.chisquare(counts, expected).pvalue if len(counts) > 1 else 1.0
