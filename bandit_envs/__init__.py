@@ -8,6 +8,7 @@ from ._arms import (
     StochasticBandit,
 )
 from ._callables import View
+from ._classifiers import experts_from_classifiers
 from ._env import BanditEnv
 from ._experts import (
     AdversarialExperts,
@@ -36,6 +37,7 @@ __all__ = [
     "StochasticExperts",
     "View",
     "__version__",
+    "experts_from_classifiers",
     "make_vec",
 ]
 
