@@ -1,0 +1,154 @@
+"""What the four wrappers share: checked steps, a tally of what they paid, and rendering."""
+
+import math
+import numbers
+import operator
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import NDArray
+
+from bandit_envs import BanditEnv
+from bandit_envs import _checks as check
+from bandit_envs._env import ResetNeededError
+
+Env = gym.Env[Any, Any]
+Info = dict[str, Any]
+Step = tuple[Any, float, bool, bool, Info]
+ACCOUNTS = ("regret", "gap_regret", "corruption")
+
+
+class Tally:
+    """Each arm's pulls and total reward."""
+
+    def __init__(self, n_arms: int) -> None:
+        self.rounds = 0
+        self.pulls = np.zeros(n_arms, np.int64)
+        self.earned = np.zeros(n_arms)
+
+    def add(self, arm: int, reward: float) -> None:
+        self.rounds += 1
+        self.pulls[arm] += 1
+        self.earned[arm] += reward
+
+    def means(self, unplayed: float) -> NDArray[np.float64]:
+        return np.where(self.pulls > 0, self.earned / np.maximum(self.pulls, 1), unplayed)
+
+
+class BanditWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+    """A subclass writes `_begin` and `_change`. Actions that are not discrete count as one arm."""
+
+    def __init__(self, env: Env, /, **arguments: Any) -> None:
+        if not isinstance(env, gym.Env):
+            raise TypeError(
+                f"{type(self).__name__} wraps one Gymnasium environment, not {check.shown(env)}. "
+                "For a vector of them, pass it to gym.make_vec in wrappers=[...]."
+            )
+        gym.utils.RecordConstructorArgs.__init__(self, _disable_deepcopy=True, **arguments)
+        gym.Wrapper.__init__(self, env)
+        self._is_discrete = isinstance(env.action_space, gym.spaces.Discrete)
+        self._n_arms = int(getattr(env.action_space, "n", 1)) if self._is_discrete else 1
+        self._first_action = int(getattr(env.action_space, "start", 0)) if self._is_discrete else 0
+        self._paid = Tally(self._n_arms)
+        self._accounts: dict[str, float] = {}
+        self._why_no_step: str | None = "No episode has started: call reset() first."
+
+    def _begin(self, obs: Any, info: Info, seeded: bool) -> Any:
+        """Start an episode, correct `info` in place, and return the observation."""
+        raise NotImplementedError
+
+    def _change(self, arm: int, obs: Any, reward: float, info: Info) -> tuple[Any, float]:
+        """Correct a step's `info` in place, and return its observation and reward."""
+        raise NotImplementedError
+
+    def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Any, Info]:
+        """Start an episode."""
+        obs, info = self.env.reset(seed=seed, options=options)
+        self._why_no_step = _STOPPED
+        info = dict(info)
+        obs = self._begin(obs, info, seed is not None)
+        self._paid = Tally(self._n_arms)
+        self._settle(info)
+        return obs, info
+
+    def step(self, action: Any) -> Step:
+        """Take a step. An action that does not exist is refused, and changes nothing."""
+        if self._why_no_step:
+            raise ResetNeededError(self._why_no_step)
+        arm = self._arm_of(action, "The action") if self._is_discrete else 0
+        obs, reward, terminated, truncated, info = self.env.step(action)
+        # The environment has moved on, so after an error here no later figure could be trusted.
+        self._why_no_step = _STOPPED
+        info = dict(info)
+        obs, paid = self._change(arm, obs, self._as_float(reward), info)
+        self._paid.add(arm, paid)
+        self._settle(info)
+        return obs, paid, terminated, truncated, info
+
+    def render(self) -> Any:
+        """Our environments are drawn with the rewards and the regret of this wrapper."""
+        base, mode = self.unwrapped, self.render_mode
+        is_drawn_by_us = type(base).render is BanditEnv.render and self._is_discrete
+        if not is_drawn_by_us or mode not in BanditEnv.metadata["render_modes"]:
+            return self.env.render()
+        from bandit_envs._render import Scene, draw
+
+        assert isinstance(base, BanditEnv) and mode is not None
+        scene = Scene(
+            t=self._paid.rounds,
+            horizon=base._episode().board.horizon,
+            arm_names=base.arm_names if base.n_arms == self._n_arms else None,
+            pulls=self._paid.pulls,
+            earned=self._paid.earned,
+            regret=self._accounts.get("regret"),
+            corruption=self._accounts.get("corruption", 0.0),
+        )
+        return draw(scene, mode)
+
+    def _settle(self, info: Info) -> None:
+        self._accounts = {key: info[key] for key in ACCOUNTS if key in info}
+        self._why_no_step = None
+
+    def _require_discrete_actions(self) -> None:
+        if not self._is_discrete:
+            raise TypeError(
+                f"{type(self).__name__} needs an environment with Discrete actions, but its "
+                f"action space is {self.env.action_space}."
+            )
+
+    def _arm_of(self, action: Any, name: str) -> int:
+        return arm_of(action, name, self._n_arms, self._first_action)
+
+    def _as_float(self, reward: Any) -> float:
+        is_single = isinstance(reward, np.ndarray | np.generic) and reward.size == 1
+        plain = reward.item() if is_single else reward
+        if not (isinstance(plain, numbers.Real) and math.isfinite(plain)):
+            raise ValueError(
+                f"{type(self).__name__} got the reward {check.shown(reward)} in round "
+                f"{self._paid.rounds + 1}, which is not a finite number."
+            )
+        return float(plain)
+
+
+_STOPPED = "The episode stopped at an error: call reset()."
+
+
+def arm_of(action: Any, name: str, n_arms: int, first: int) -> int:
+    """The position of an action in a `Discrete` space that starts at `first`."""
+    is_scalar = isinstance(action, np.ndarray | np.generic) and not action.ndim
+    try:
+        arm = operator.index(action.item() if is_scalar else action) - first
+    except TypeError:
+        arm = -1
+    if not 0 <= arm < n_arms:
+        raise ValueError(
+            f"{name} must be an integer from {first} to {first + n_arms - 1}, not "
+            f"{check.shown(action)}."
+        )
+    return arm
+
+
+def remove(info: Info, *keys: str) -> None:
+    for key in keys:
+        info.pop(key, None)

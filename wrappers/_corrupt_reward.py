@@ -1,0 +1,162 @@
+"""`CorruptReward`: an attack on the rewards of any environment."""
+
+import copy
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from bandit_envs import View
+from bandit_envs import _checks as check
+from bandit_envs._attacks import _TARGET_SHARE
+from bandit_envs._board import _RECENT_STEP
+from bandit_envs._plans import DEFAULT_HORIZON
+
+from ._base import ACCOUNTS, BanditWrapper, Env, Info, Tally, remove
+from ._truth import Knowledge, knowledge_of, last_means
+
+Attack = str | Callable[[View, Any], ArrayLike]
+
+
+class CorruptReward(BanditWrapper):
+    """Corrupts the paid rewards. A round costs the change to its reward.
+
+    Each round the attack proposes new means for the arms. If it changed the played arm's, the
+    agent is paid that value in place of the reward drawn, or as near to it as the budget allows.
+    The attack sees the true means where they are known, and else each arm's clean mean so far.
+
+    `info["corruption"]` gains what was spent. `regret` is removed, and `gap_regret`, which is
+    about uncorrupted means, stays.
+
+    Args:
+        env: Any environment. Actions that are not discrete count as one arm.
+        budget: The total that the attack may spend in an episode.
+        attack: `"flip"`, `"targeted"`, or a callable `(view, means) -> means`, as for
+            `Bandit/Corrupted-v0`.
+        across_episodes: Make one budget last until a `reset` with a seed. An environment that
+            ends after every step needs this.
+
+    Example:
+        >>> from bandit_envs import StochasticBandit
+        >>> env = CorruptReward(StochasticBandit([1, 0], noise="none"), budget=1.5, attack="flip")
+        >>> _ = env.reset(seed=0)
+        >>> [env.step(0)[1] for _ in range(3)]
+        [0.0, 0.5, 1.0]
+    """
+
+    @check.checks_options
+    def __init__(
+        self,
+        env: Env,
+        budget: float = 100,
+        attack: Attack = "flip",
+        *,
+        across_episodes: bool = False,
+    ) -> None:
+        self._budget = check.number("budget", budget, 0)
+        if not callable(attack):
+            check.choice("attack", attack, ("flip", "targeted"))
+        self._attack = copy.deepcopy(attack)
+        self._across_episodes = check.flag("across_episodes", across_episodes)
+        super().__init__(
+            env, budget=self._budget, attack=self._attack, across_episodes=self._across_episodes
+        )
+        self._inner = Knowledge()
+        self._attacker: _Attacker | None = None
+        self._spent = self._spent_earlier = 0.0
+
+    def _begin(self, obs: Any, info: Info, seeded: bool) -> Any:
+        self._inner = knowledge_of(self.env)
+        if seeded or not self._across_episodes or self._attacker is None:
+            self._attacker, self._spent = _Attacker(self._attack, self.env, self._n_arms), 0.0
+        self._spent_earlier = self._spent
+        self._correct(info)
+        return obs
+
+    def _change(self, arm: int, obs: Any, reward: float, info: Info) -> tuple[Any, float]:
+        paid, left = reward, self._budget - self._spent
+        if left > 0 and self._attacker is not None:
+            means = last_means(self.env).arms if self._inner.has_means else None
+            wanted = self._attacker.wanted_reward(arm, reward, means, self._inner.unit_rewards)
+            cost = abs(wanted - reward)
+            paid = wanted if cost <= left else reward + (left if wanted > reward else -left)
+            self._spent = min(self._spent + cost, self._budget)
+            self._attacker.last_round = arm, paid
+        self._correct(info)
+        return obs, paid
+
+    def _correct(self, info: Info) -> None:
+        remove(info, *(["regret"] if self._inner.true_accounts else ACCOUNTS))
+        info["corruption"] = info.get("corruption", 0.0) + (self._spent - self._spent_earlier)
+
+    def _knowledge(self) -> Knowledge:
+        return Knowledge(true_accounts=True, unit_rewards=knowledge_of(self.env).unit_rewards)
+
+
+class _Attacker:
+    """One budget's worth of an attack."""
+
+    def __init__(self, attack: Attack, env: Env, n_arms: int) -> None:
+        self._attack = copy.deepcopy(attack)
+        self._clean = Tally(n_arms)
+        self._lowest, self._highest = 0.0, 1.0  # Widened by any reward that falls outside.
+        self._share = 0.0  # The best arm's share of recent pulls.
+        self.last_round: tuple[int | None, float | None] = None, None
+        limit = env.spec.max_episode_steps if env.spec else None
+        self._horizon = _attribute(env, "horizon") or limit or DEFAULT_HORIZON
+        self._n_experts = _attribute(env, "n_experts")
+        # Drawn from a copy, so that the environment's own luck is that of the unwrapped one.
+        key = int(copy.deepcopy(env.np_random).integers(2**63))
+        self._rng = np.random.default_rng([key, *b"CorruptReward"])
+
+    def wanted_reward(
+        self, arm: int, reward: float, means: NDArray[np.float64] | None, unit_rewards: bool
+    ) -> float:
+        clean = self._clean
+        clean.add(arm, reward)
+        if means is None:
+            means = clean.means(unplayed=clean.earned.sum() / clean.rounds)
+        if not isinstance(self._attack, str):
+            proposal = self._ask(self._attack, arm, means, unit_rewards)
+            return reward if proposal[arm] == means[arm] else float(proposal[arm])
+        self._lowest, self._highest = min(self._lowest, reward), max(self._highest, reward)
+        is_best = means[arm] >= means.max()
+        strikes = self._attack == "flip" or self._share > _TARGET_SHARE / len(means)
+        self._share += _RECENT_STEP * (float(is_best) - self._share)
+        return (self._lowest if is_best else self._highest) if strikes else reward
+
+    def _ask(
+        self, attack: Callable[..., Any], arm: int, means: NDArray[np.float64], unit_rewards: bool
+    ) -> NDArray[np.float64]:
+        pulls = self._clean.pulls.copy()
+        pulls[arm] -= 1  # The view is from before the choice.
+        pulls.flags.writeable = False
+        t = self._clean.rounds
+        view = View(
+            t, self._horizon, len(pulls), pulls, *self.last_round, self._rng, self._n_experts
+        )
+        label = f"The attack {getattr(attack, '__name__', type(attack).__name__)}"
+        try:
+            answer = attack(view, means.copy())
+        except Exception as error:
+            error.add_note(f"{label} raised this in round {t}.")
+            raise
+        try:
+            if unit_rewards:
+                return check.unit_vector("means", answer, len(means))
+            proposal = check.float_array("means", answer)
+            if proposal.shape != means.shape or not np.isfinite(proposal).all():
+                raise ValueError(
+                    f"means must be {len(means)} finite numbers, not {check.shown(answer)}."
+                )
+        except ValueError as fault:
+            raise ValueError(f"{label} gave a bad answer in round {t}: {fault}") from None
+        return proposal
+
+
+def _attribute(env: Env, name: str) -> Any:
+    try:
+        return env.get_wrapper_attr(name)
+    except AttributeError:
+        return None

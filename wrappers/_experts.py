@@ -1,0 +1,100 @@
+"""Classifiers and Stable-Baselines3 models as callables from an observation to advice."""
+
+from collections.abc import Callable
+from typing import Any, Self
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import NDArray
+
+from bandit_envs import _checks as check
+
+from ._base import arm_of
+
+Expert = Callable[[Any], Any]
+
+
+def as_callable(expert: Any, observations: gym.Space[Any], n_arms: int, first: int) -> Expert:
+    """Models are known by their methods, so that neither library is imported."""
+    if isinstance(expert, type):
+        raise TypeError(f"it is the class {expert.__name__}, not a trained instance of it.")
+    if is_sb3_model(expert):
+        return Policy(expert, observations, n_arms)
+    if hasattr(expert, "predict") and hasattr(expert, "fit"):
+        return Classifier(expert, n_arms, first)
+    if callable(expert):
+        return expert  # type: ignore[no-any-return]
+    raise TypeError(
+        f"{check.shown(expert)} is not a callable, a scikit-learn classifier or a "
+        "Stable-Baselines3 model."
+    )
+
+
+def is_sb3_model(model: Any) -> bool:
+    return hasattr(getattr(model, "policy", model), "obs_to_tensor")
+
+
+class _ReadOnly:
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        # Models are large and are only read. PyTorch also refuses to copy one fresh from training.
+        return self
+
+
+class Policy(_ReadOnly):
+    """The action probabilities of a Stable-Baselines3 model. For DQN, its greedy action has 1."""
+
+    def __init__(self, model: Any, observations: gym.Space[Any], n_arms: int) -> None:
+        self._policy = policy = getattr(model, "policy", model)
+        self._n_arms = n_arms
+        actions, own = policy.action_space, policy.observation_space
+        if not isinstance(actions, gym.spaces.Discrete) or actions.n != n_arms:
+            raise ValueError(f"its actions are {actions}, but the environment has {n_arms} arms.")
+        # Stable-Baselines3 moves an image's channels to the front by itself.
+        if sorted(own.shape or ()) != sorted(observations.shape or ()):
+            raise ValueError(
+                f"it was trained on observations of shape {own.shape}, but the environment's have "
+                f"shape {observations.shape}. Wrap the environment as it was in training."
+            )
+
+    def __call__(self, obs: Any) -> NDArray[np.float64]:
+        import torch
+
+        policy = self._policy
+        if policy.training:
+            policy.set_training_mode(False)
+        chances = np.zeros(self._n_arms)
+        with torch.no_grad():
+            tensor = policy.obs_to_tensor(obs)[0]
+            if hasattr(policy, "get_distribution"):
+                chances[:] = policy.get_distribution(tensor).distribution.probs[0].cpu().numpy()
+            else:
+                chances[int(policy._predict(tensor, deterministic=True))] = 1
+        chances /= chances.sum()
+        return chances
+
+
+class Classifier(_ReadOnly):
+    """The class probabilities of a classifier whose classes are actions, or its prediction."""
+
+    def __init__(self, model: Any, n_arms: int, first: int) -> None:
+        if not hasattr(model, "classes_"):
+            raise ValueError(f"this {type(model).__name__} is not a fitted classifier.")
+        self._model, self._n_arms = model, n_arms
+        labels = np.asarray(model.classes_).tolist()
+        self._arms = {
+            label: arm_of(_whole(label), "each of its classes", n_arms, first) for label in labels
+        }
+
+    def __call__(self, obs: Any) -> NDArray[np.float64]:
+        parts = obs.values() if isinstance(obs, dict) else obs if isinstance(obs, tuple) else [obs]
+        row = np.concatenate([np.ravel(part) for part in parts])[np.newaxis]
+        chances = np.zeros(self._n_arms)
+        if hasattr(self._model, "predict_proba"):
+            chances[list(self._arms.values())] = self._model.predict_proba(row)[0]
+        else:
+            chances[self._arms[self._model.predict(row)[0]]] = 1
+        return chances
+
+
+def _whole(label: Any) -> Any:
+    return int(label) if isinstance(label, float) and label.is_integer() else label

@@ -1,0 +1,87 @@
+"""`RescaleReward`: rewards or losses on any range, as rewards in [0, 1]."""
+
+import math
+import numbers
+from typing import Any
+
+from bandit_envs import _checks as check
+
+from ._base import ACCOUNTS, BanditWrapper, Env, Info, remove
+from ._truth import Knowledge, Means, Regret, knowledge_of, last_means
+
+
+class RescaleReward(BanditWrapper):
+    """Maps `low` to 0 and `high` to 1. With `low > high`, losses become rewards.
+
+    The figures in `info` are rescaled too. Turning losses into rewards changes which arm is best,
+    so `regret` is recomputed from the true means, and `gap_regret` is removed. A figure that
+    cannot be known, as when clipping may move a mean, is removed.
+
+    Args:
+        env: Any environment.
+        low: The worst value, which pays 0.
+        high: The best value, which pays 1.
+        clip: Pay 0 or 1 for a value outside the range, which is otherwise an error.
+
+    Example:
+        >>> from bandit_envs import StochasticBandit
+        >>> env = RescaleReward(StochasticBandit([0.75, 0.25], noise="none"), low=1, high=0)
+        >>> _ = env.reset(seed=0)
+        >>> _, reward, _, _, info = env.step(0)
+        >>> reward, info["regret"]
+        (0.25, 0.5)
+    """
+
+    @check.checks_options
+    def __init__(self, env: Env, low: float, high: float, *, clip: bool = False) -> None:
+        self._low, self._high = _bound("low", low), _bound("high", high)
+        self._span = self._high - self._low
+        if not self._span or not math.isfinite(self._span):
+            raise ValueError(f"low and high must span a finite range, not {low} to {high}.")
+        self._clip = check.flag("clip", clip)
+        super().__init__(env, low=self._low, high=self._high, clip=self._clip)
+        self._inner = Knowledge()
+        self._regret = Regret()
+
+    def _begin(self, obs: Any, info: Info, seeded: bool) -> Any:
+        inner = knowledge_of(self.env)
+        least, most = sorted((self._low, self._high))
+        never_clips = not self._clip or (inner.unit_rewards and least <= 0 and most >= 1)
+        self._inner = inner if never_clips else Knowledge()
+        self._regret = Regret()
+        self._correct(info, None)
+        return obs
+
+    def _change(self, arm: int, obs: Any, reward: float, info: Info) -> tuple[Any, float]:
+        least, most = sorted((self._low, self._high))
+        if not (self._clip or least <= reward <= most):
+            raise ValueError(
+                f"The reward {reward!r} of round {self._paid.rounds + 1} is outside the range from "
+                f"low={self._low!r} to high={self._high!r}. Widen the range, or pass clip=True."
+            )
+        self._correct(info, arm)
+        return obs, min(max(0.0, (reward - self._low) / self._span), 1.0)
+
+    def _correct(self, info: Info, arm: int | None) -> None:
+        if not self._inner.true_accounts:
+            remove(info, *ACCOUNTS)
+        elif self._span < 0:
+            remove(info, "regret", "gap_regret")
+        for key in ACCOUNTS:
+            if key in info:
+                info[key] = info[key] / abs(self._span)
+        if self._inner.has_means and "regret" not in info:
+            info["regret"] = 0.0 if arm is None else self._regret.after(self._last_means(), arm)
+
+    def _knowledge(self) -> Knowledge:
+        return Knowledge(self._inner.has_means, true_accounts=True, unit_rewards=True)
+
+    def _last_means(self) -> Means:
+        inner, low, span = last_means(self.env), self._low, self._span
+        return Means((inner.arms - low) / span, (inner.comparators - low) / span)
+
+
+def _bound(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not (isinstance(value, numbers.Real) and math.isfinite(value)):
+        raise ValueError(f"{name} must be a finite number, not {check.shown(value)}.")
+    return float(value)
