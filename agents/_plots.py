@@ -1,7 +1,7 @@
 """Plots. Each line has its own dashes and marker, so that they can be read without colour."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -24,6 +24,7 @@ _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 _MARKERS = "os^Dv<>PX*h"
 _MAX_LINES = 10
+_JUMPY = 0.05  # The mean share that moves from one round to the next, past which lines blur.
 _PANELS = ("arms", "rewards", "probabilities", "expert_weights", "beta", "regret")
 
 
@@ -55,8 +56,7 @@ def _finish(ax: Axes, ylabel: str) -> Figure:
     ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.0f}"))
     ax.grid(alpha=0.25)
     ax.spines[["top", "right"]].set_visible(False)
-    figure = ax.figure
-    return cast(Figure, figure.figure)  # A subfigure's figure is the whole one.
+    return ax.figure.figure  # A subfigure's figure is the whole one.
 
 
 def _new_axes(rows: int = 1, height: float = 4.5) -> list[Axes]:
@@ -66,6 +66,15 @@ def _new_axes(rows: int = 1, height: float = 4.5) -> list[Axes]:
         rows, figsize=(8, height), layout="constrained", sharex=True, squeeze=False
     )
     return list(axes[:, 0])
+
+
+def _running_mean(values: NDArray[Any]) -> tuple[NDArray[Any], int]:
+    """The mean of the latest rows at each row, and how many rows that is."""
+    window = max(1, len(values) // 25)
+    totals = np.insert(values.cumsum(axis=0), 0, 0, axis=0)
+    ends = np.arange(1, len(values) + 1)
+    starts = np.maximum(0, ends - window)
+    return ((totals[ends] - totals[starts]).T / (ends - starts)).T, window
 
 
 def draw_curves(ax: Axes, results: Results, metric: str, confidence: float = 0.95) -> Figure:
@@ -82,7 +91,7 @@ def draw_curves(ax: Axes, results: Results, metric: str, confidence: float = 0.9
 
 
 def plot_results(results: Results, metric: str, ax: Axes | None, confidence: float) -> Figure:
-    results.curve(next(iter(results)), metric)  # A bad metric must leave no empty figure open.
+    results.mean(next(iter(results)), metric, confidence)  # Bad input must leave no figure open.
     ax = ax or _new_axes()[0]
     figure = draw_curves(ax, results, metric, confidence)
     ax.set_title(plot_text(describe_env(results)), fontsize="medium", wrap=True)
@@ -130,6 +139,8 @@ def plot_trace(trace: "Trace", what: str | None, ax: Axes | None) -> Figure:
         figure = _draw_panel(panel_axes, trace, panel)
     for upper in axes[:-1]:
         upper.set_xlabel("")
+    if len(axes) > 1:
+        figure.align_ylabels(axes)
     axes[0].set_title(plot_text(trace.label), fontsize="medium")
     return figure
 
@@ -137,24 +148,41 @@ def plot_trace(trace: "Trace", what: str | None, ax: Axes | None) -> Figure:
 def _draw_panel(ax: Axes, trace: "Trace", panel: str) -> Figure:
     rounds, values = trace.rounds, getattr(trace, panel)
     if panel == "probabilities":
-        return draw_shares(ax, rounds, values, trace.arm_names, "arm")
+        return _draw_probabilities(ax, trace, values)
     if panel == "expert_weights":
         return draw_shares(ax, rounds, values, trace.expert_names, "expert")
     if panel == "arms":
-        opacity = min(1.0, max(0.1, 1000 / len(rounds)))
-        ax.plot(rounds, values, "|", color=_COLOURS[0], alpha=opacity, rasterized=True)
-        ax.yaxis.set_major_locator(MaxNLocator(integer=True))
-        if trace.arm_names and len(trace.arm_names) <= _MAX_LINES:
-            ax.set_yticks(range(len(trace.arm_names)), map(plot_text, trace.arm_names))
-        ax.margins(y=0.1)
-        return _finish(ax, "arm played")
-    label = {"beta": "β", "regret": "cumulative regret"}.get(panel, "")
+        return _draw_arms(ax, trace)
+    label = {"beta": "β", "regret": "cumulative regret"}.get(panel, "reward")
     if panel == "rewards":
-        window = max(1, len(rounds) // 25)
-        totals, ends = np.append(0, values.cumsum()), np.arange(1, len(rounds) + 1)
-        starts = np.maximum(0, ends - window)
         ax.plot(rounds, values, ".", color="#999999", markersize=1.5, rasterized=True)
-        values = (totals[ends] - totals[starts]) / (ends - starts)
-        label = f"reward, and mean\nof the last {window:,}"
-    ax.plot(rounds, values, color=_COLOURS[0], linewidth=1.6)
+        values, window = _running_mean(values)
+        label += f", and mean\nof the last {window:,}" * (window > 1)
+    ax.plot(rounds, values, color=_COLOURS[0], linewidth=1.6, marker="o" * (len(rounds) == 1))
     return _finish(ax, label)
+
+
+def _draw_probabilities(ax: Axes, trace: "Trace", chances: NDArray[Any]) -> Figure:
+    # UCB1's chances flip between 0 and 1, and an expert agent's follow each round's advice.
+    moved = np.abs(np.diff(chances, axis=0)).sum() / (2 * len(chances))
+    is_jumpy = moved > _JUMPY or np.mean(chances.max(axis=1) == 1) > 0.9
+    chances, window = _running_mean(chances) if is_jumpy else (chances, 1)
+    figure = draw_shares(ax, trace.rounds, chances, trace.arm_names, "arm")
+    if window > 1:
+        ax.set_ylabel(f"{ax.get_ylabel()},\nmean of the last {window:,}")
+    return figure
+
+
+def _draw_arms(ax: Axes, trace: "Trace") -> Figure:
+    opacity = min(1.0, max(0.1, 1000 / len(trace.rounds)))
+    ax.plot(trace.rounds, trace.arms, "|", color=_COLOURS[0], alpha=opacity, rasterized=True)
+    # An arm that was never played keeps its row: its absence is the news.
+    n_arms = trace.n_arms or int(trace.arms.max()) + 1
+    if n_arms <= _MAX_LINES:
+        names = trace.arm_names or [str(arm) for arm in range(n_arms)]
+        ax.set_yticks(range(n_arms), [plot_text(name) for name in names])
+    else:
+        ax.yaxis.set_major_locator(MaxNLocator(integer=True))
+    margin = max(0.5, n_arms / 30)
+    ax.set_ylim(-margin, n_arms - 1 + margin)
+    return _finish(ax, "arm played")

@@ -37,6 +37,7 @@ class Trace:
         loss_estimates: L, before the choice.
         arm_names: A table's names for the arms.
         expert_names: The experts' names.
+        n_arms: The number of arms.
     """
 
     label: str
@@ -50,6 +51,7 @@ class Trace:
     loss_estimates: NDArray[np.float64] | None = None
     arm_names: tuple[str, ...] | None = None
     expert_names: tuple[str, ...] | None = None
+    n_arms: int | None = None
 
     def to_frame(self) -> "pd.DataFrame":
         """One row a round, with columns such as `probability_0` for each arm or expert."""
@@ -129,12 +131,15 @@ def trace(
         regret=None if np.isnan(regret).any() else regret,
         arm_names=experiment.source.arm_names,
         expert_names=experiment.source.expert_names,
+        n_arms=problem.n_arms,
         **{name: np.array(values) for name, values in seen.items()},
     )
 
 
 def _shown_by(agent: Any, obs: Any) -> dict[str, Any]:
-    shown = {name: getattr(agent, name, None) for name in ("beta", "loss_estimates")}
+    shown: dict[str, Any] = {
+        name: getattr(agent, name, None) for name in ("beta", "loss_estimates")
+    }
     if np.ndim(shown["beta"]):
         shown["beta"] = None  # A user's Thompson sampler, with its own use for the name.
     if callable(getattr(agent, "probabilities", None)):
