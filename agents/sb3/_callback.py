@@ -1,0 +1,67 @@
+"""A training callback that logs regret."""
+
+import warnings
+
+import numpy as np
+from stable_baselines3.common.callbacks import BaseCallback
+
+_WINDOW = 100  # Episodes, as for Stable-Baselines3's own ep_rew_mean.
+
+
+class RegretCallback(BaseCallback):
+    """Logs the regret of training, wherever the model logs its rewards.
+
+    `rollout/regret` is the total so far, over all episodes and environments.
+    `rollout/ep_regret_mean` is the mean of the last 100 finished episodes.
+
+    Attributes:
+        regret: That total.
+        episode_regrets: The regret of each finished episode, in order.
+        episode_timesteps: The model's count of steps at the end of each.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from stable_baselines3 import A2C
+        >>> env, callback = gym.make("Bandit/Stochastic-v0", horizon=50), RegretCallback()
+        >>> _ = A2C("MlpPolicy", env, gamma=0, seed=0).learn(100, callback=callback)
+        >>> callback.episode_timesteps
+        [50, 100]
+    """
+
+    def __init__(self, verbose: int = 0) -> None:
+        super().__init__(verbose)
+        self._clear()
+
+    def _clear(self) -> None:
+        self.regret = self._finished = 0.0
+        self.episode_regrets: list[float] = []
+        self.episode_timesteps: list[int] = []
+        self._recent_mean: float | None = None
+        self._has_warned = False
+
+    def _on_training_start(self) -> None:
+        if not self.model.num_timesteps:  # A further `learn` may carry the count on.
+            self._clear()
+
+    def _on_step(self) -> bool:
+        infos = self.locals["infos"]
+        if not all("regret" in info for info in infos):
+            if not self._has_warned:
+                warnings.warn("The environment reports no regret to log.", stacklevel=2)
+            self._has_warned = True
+            return True
+        unfinished = 0.0
+        for info, done in zip(infos, self.locals["dones"], strict=True):
+            regret = float(info["regret"])
+            if done:
+                self._finished += regret
+                self.episode_regrets.append(regret)
+                self.episode_timesteps.append(self.num_timesteps)
+                self._recent_mean = float(np.mean(self.episode_regrets[-_WINDOW:]))
+            else:
+                unfinished += regret
+        self.regret = self._finished + unfinished
+        self.logger.record("rollout/regret", self.regret)
+        if self._recent_mean is not None:
+            self.logger.record("rollout/ep_regret_mean", self._recent_mean)
+        return True

@@ -1,0 +1,111 @@
+"""Our agents as a policy that `evaluate_policy` can score while they learn."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import NDArray
+from stable_baselines3.common.vec_env import VecEnv
+
+from bandit_envs import _checks as check
+
+from .._problem import Problem
+from .._registry import AgentLike, resolve
+from ._isolation import own_generator
+
+
+@dataclass
+class _Seat:
+    """One environment's agent, and the arm whose reward it waits for."""
+
+    agent: Any = None
+    awaited: int | None = None
+
+
+class LearningPolicy:
+    """Plays an agent under `evaluate_policy`, whose `callback` brings it the rewards.
+
+    Each episode of each environment gets a fresh agent.
+
+    Args:
+        agent: A name with any options, a class or a factory.
+        env: The environment or `VecEnv`, of which the agent learns only the shape.
+        seed: The root of the agents' seeds.
+        across_episodes: Keep each environment's agent for the whole evaluation. An environment
+            that ends after every step needs this.
+
+    Example:
+        >>> from stable_baselines3.common.env_util import make_vec_env
+        >>> from stable_baselines3.common.evaluation import evaluate_policy
+        >>> options = {"means": [0.1, 0.9], "horizon": 200}
+        >>> env = make_vec_env("Bandit/Stochastic-v0", seed=0, env_kwargs=options)
+        >>> policy = LearningPolicy("ftpl-spm", env, seed=0)
+        >>> mean, _ = evaluate_policy(policy, env, callback=policy.callback)
+        >>> bool(mean > 150)
+        True
+    """
+
+    def __init__(
+        self,
+        agent: AgentLike,
+        env: gym.Env[Any, Any] | VecEnv,
+        seed: int | None = None,
+        *,
+        across_episodes: bool = False,
+    ) -> None:
+        self._recipe = resolve(agent)
+        self._problem = _vector_problem(env) if isinstance(env, VecEnv) else Problem.from_env(env)
+        self._first_action = int(getattr(env.action_space, "start", 0))
+        self._across_episodes = check.flag("across_episodes", across_episodes)
+        self._rng = own_generator(seed)
+        self._seats: list[_Seat] = []
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = False,
+    ) -> tuple[NDArray[np.int64], Any]:
+        """One action for each row of a batch. `deterministic` is ignored: learners explore."""
+        rows = _rows(observation)
+        if state is None:  # An evaluation starts.
+            self._seats = [_Seat() for _ in rows]
+        elif all(seat.awaited is not None for seat in self._seats):
+            raise RuntimeError(
+                "The agent got no reward for its last action. Call "
+                "evaluate_policy(policy, env, callback=policy.callback)."
+            )
+        for index, (seat, obs) in enumerate(zip(self._seats, rows, strict=True)):
+            if seat.awaited is not None:
+                continue  # This environment has had its episodes, and is stepped but not scored.
+            starts = episode_start is not None and episode_start[index]
+            if seat.agent is None or (starts and not self._across_episodes):
+                seat.agent = self._recipe.make(self._problem, int(self._rng.integers(2**32)))
+            arm = seat.agent.act(obs)
+            seat.awaited = check.arm_number("The agent's action", arm, self._problem.n_arms)
+        return np.array([seat.awaited for seat in self._seats]) + self._first_action, ()
+
+    def callback(self, local_variables: dict[str, Any], global_variables: dict[str, Any]) -> None:
+        """Pass this to `evaluate_policy` as its `callback`."""
+        seat = self._seats[local_variables["i"]]
+        seat.agent.update(seat.awaited, float(local_variables["reward"]))
+        seat.awaited = None
+
+
+def _vector_problem(env: VecEnv) -> Problem:
+    actions = env.action_space
+    if not isinstance(actions, gym.spaces.Discrete):
+        raise TypeError(f"Agents need Discrete actions, but the action space is {actions}.")
+    n_experts, horizon = (
+        env.get_attr(name, 0)[0] if env.has_attr(name) else None
+        for name in ("n_experts", "horizon")
+    )
+    return Problem(int(actions.n), n_experts, horizon, env.observation_space)
+
+
+def _rows(batch: Any) -> list[Any]:
+    if isinstance(batch, dict):
+        return [dict(zip(batch, row, strict=True)) for row in zip(*batch.values(), strict=True)]
+    return list(zip(*batch, strict=True)) if isinstance(batch, tuple) else list(batch)
