@@ -7,11 +7,13 @@ from ._algorithms.epsilon_greedy import EpsilonGreedy
 from ._algorithms.exponential import EXP3, EXP4
 from ._algorithms.ftpl import FTPL
 from ._algorithms.ftpl_spm import FTPLSPM
+from ._algorithms.ftpl_spm_rv import FTPLSPMRV
 from ._algorithms.thompson import Thompson
 from ._algorithms.tsallis_ftrl import TsallisFTRL
 from ._algorithms.tsallis_spm import TsallisSPM
 from ._algorithms.ucb1 import UCB1
 from ._algorithms.uniform import Uniform
+from ._check_agent import AgentCheckError, check_agent
 from ._decisions import Decision, UnknownDecisionError
 from ._evaluation.evaluate import evaluate, load_results
 from ._evaluation.results import AgentResults, Results
@@ -29,8 +31,10 @@ __all__ = [
     "EXP4",
     "FTPL",
     "FTPLSPM",
+    "FTPLSPMRV",
     "UCB1",
     "Agent",
+    "AgentCheckError",
     "AgentError",
     "AgentResults",
     "BuiltInAgent",
@@ -49,6 +53,7 @@ __all__ = [
     "UnknownDecisionError",
     "__version__",
     "agent_names",
+    "check_agent",
     "evaluate",
     "load_agent",
     "load_results",

@@ -7,6 +7,7 @@ from .epsilon_greedy import EpsilonGreedy
 from .exponential import EXP3, EXP4
 from .ftpl import FTPL
 from .ftpl_spm import FTPLSPM
+from .ftpl_spm_rv import FTPLSPMRV
 from .thompson import Thompson
 from .tsallis_ftrl import TsallisFTRL
 from .tsallis_spm import TsallisSPM
@@ -15,6 +16,7 @@ from .uniform import Uniform
 
 ALGORITHMS: tuple[type[BuiltInAgent[Any]], ...] = (
     FTPLSPM,
+    FTPLSPMRV,
     FTPL,
     TsallisFTRL,
     TsallisSPM,
