@@ -4,6 +4,7 @@ import math
 from typing import TypeVar
 
 from bandit_envs._jit import Flags, Floats, Kernel, inline, vectorised
+from bandit_envs._jit.maths import lesser
 from bandit_envs._jit.random import Stream, uniform
 
 from ._agent import BuiltInAgent
@@ -22,7 +23,7 @@ class WeightedState(AgentState):
 def smallest(values: Floats) -> float:
     least = values[0]
     for i in range(len(values)):
-        least = values[i] if values[i] < least else least
+        least = lesser(least, values[i])
     return float(least)
 
 

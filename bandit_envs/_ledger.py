@@ -7,6 +7,7 @@ comparator i is then settled[i] + rounds · (means[i] − top) + shortfall.
 import numpy as np
 
 from ._jit import Floats, Ints, Struct, helper, inline
+from ._jit.maths import greater
 
 
 class Ledger(Struct):
@@ -31,7 +32,7 @@ def change_means(ledger: Ledger, new_means: Floats) -> None:
     for i in range(len(settled)):
         settled[i] += rounds * (means[i] - old_top) + shortfall
         means[i] = new_means[i]
-        top = max(top, new_means[i])
+        top = greater(top, new_means[i])
     ledger.top = top
     ledger.rounds = 0
     ledger.shortfall = 0.0

@@ -6,17 +6,18 @@ import numpy as np
 
 from bandit_envs import _checks as check
 from bandit_envs._jit import Floats, helper, inline, kernel, vectorised
+from bandit_envs._jit.maths import lesser
 from bandit_envs._limits import MAX_ARMS
 
 from .._ftpl.agent import FTPLAgent, add_loss, choose, ticket_rank
 from .._ftpl.ranking import block_end, loss_at, resort, slot
 from .._ftpl.sampling import (
     advice_resampling_count,
-    condition_mass,
+    condition_level,
     plain_resampling_count,
     trial_succeeds,
 )
-from .._ftpl.state import FTPLState, power, tail
+from .._ftpl.state import FTPLState, power, tail, tail_at_level
 from .._state import WEIGHT, Kernels, add_estimate
 
 TRIALS = 2  # On a ticket: the resampling count M.
@@ -44,24 +45,27 @@ def _leader_is_clear(state: _State) -> bool:
     return total < 0.5
 
 
+@helper
+def _trial_cap(state: _State, rank: int) -> float:
+    """The paper's G."""
+    is_reduced = rank == 0 and state.alpha < 2.0 and _leader_is_clear(state)
+    return (2 if is_reduced else state.n_arms) * math.log(state.t)
+
+
 @inline
 def _conditional_weight(state: _State, rank: int) -> float:
-    """M σ / m, with M capped at G. Most first trials succeed, so G is found only when needed."""
-    mass = condition_mass(state, rank)
-    may_cap_early = rank == 0 and state.alpha < 2.0
-    trials, log_t = 1, -1.0
-    while not trial_succeeds(state, rank, mass):
-        if log_t < 0.0:
-            log_t = math.log(state.t)
-        if trials >= state.n_arms * log_t:
-            break
-        if may_cap_early and trials >= 2.0 * log_t:
-            if _leader_is_clear(state):
+    """M σ / m, with M capped at G. Few counts come near G, so it is found only for those."""
+    condition = condition_level(state, rank)
+    least_cap = 0 if state.t < 3 else min(2, state.n_arms) if state.alpha < 2.0 else state.n_arms
+    trials, cap = 1, -1.0
+    while not trial_succeeds(state, rank, condition):
+        if trials >= least_cap:
+            cap = _trial_cap(state, rank) if cap < 0.0 else cap
+            if trials >= cap:
                 break
-            may_cap_early = False
         trials += 1
     state.ticket[TRIALS] = trials
-    return trials * (rank + 1) / max(mass, 1e-300)
+    return trials if rank == 0 else trials * (rank + 1) / max(tail_at_level(condition), 1e-300)
 
 
 @inline
@@ -94,8 +98,8 @@ def _surrogate_sums(state: _State) -> tuple[float, float]:
         z_caps, h_caps = state.z_caps[start:stop], state.h_caps[start:stop]
         for i in range(len(z_caps)):
             root = beta / (beta + (losses[i] - least))  # tail(λ)^(1/α), which cannot underflow
-            z += min(root, z_caps[i])
-            h += min(power(root, exponent), h_caps[i])
+            z += lesser(root, z_caps[i])
+            h += lesser(power(root, exponent), h_caps[i])
         start = stop
     return z, h
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from bandit_envs import _checks as check
 from bandit_envs._jit import Floats, helper, inline, kernel, vectorised
-from bandit_envs._jit.maths import exp, log
+from bandit_envs._jit.maths import exp, greater, lesser, log
 from bandit_envs._limits import MAX_ARMS
 
 from .._state import Kernels, add_estimate
@@ -78,7 +78,7 @@ def _solve(state: _State) -> tuple[float, float]:
 
 @inline
 def _power(weight: float, exponent: float) -> float:
-    return math.sqrt(weight) if exponent == 0.5 else exp(exponent * log(max(weight, 1e-300)))
+    return exp(exponent * log(max(weight, 1e-300)))
 
 
 @vectorised
@@ -86,12 +86,18 @@ def _z_over_h(state: _State, total: float) -> float:
     weights, gamma, norm = state.weights, state.gamma, 1.0 / total
     top = 0.0
     for i in range(len(weights)):
-        top = weights[i] if weights[i] > top else top
+        top = greater(top, weights[i])
     cap = max(0.0, min(top * norm, 1.0 - top * norm))
     z = powers = 0.0
-    for i in range(len(weights)):
-        powers += _power(weights[i] * norm, gamma)
-        z += _power(min(weights[i] * norm, cap), 1.0 - gamma)
+    if gamma == 0.5:
+        for i in range(len(weights)):
+            root = math.sqrt(weights[i] * norm)
+            powers += root
+            z += lesser(root, math.sqrt(cap))
+    else:
+        for i in range(len(weights)):
+            powers += _power(weights[i] * norm, gamma)
+            z += _power(lesser(weights[i] * norm, cap), 1.0 - gamma)
     if len(state.advice):
         z = state.advice.shape[1] * _power(cap, 1.0 - gamma)
     # With all the weight on one arm, this is 0/0.

@@ -6,6 +6,7 @@ import numpy as np
 
 from bandit_envs._checks import checks_options
 from bandit_envs._jit import Floats, kernel, vectorised
+from bandit_envs._jit.maths import greater
 from bandit_envs._jit.random import below
 
 from .._agent import BuiltInAgent
@@ -30,7 +31,7 @@ def _top_index(state: _State) -> float:
     top = 0.0
     for i in range(len(means)):
         indices[i] = index = means[i] + optimism * widths[i]
-        top = index if index > top else top
+        top = greater(top, index)
     return top
 
 

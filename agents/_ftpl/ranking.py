@@ -12,8 +12,8 @@ import numpy as np
 from bandit_envs._jit import Floats, Int32s, Ints, Struct, helper, inline
 from bandit_envs._jit.maths import move
 
-_SMALLEST_BLOCK = 256
-_SHORT_SHIFT = 8  # Up to here, a plain loop beats a call to memmove.
+_SMALLEST_BLOCK = 1024
+_FEW_ARMS = 64  # Up to here, stepping from rank to rank beats a search and a memmove.
 
 
 class Ranking(Struct):
@@ -28,7 +28,7 @@ class Ranking(Struct):
 def new_ranking(losses: Floats, *, one_block: bool = False) -> Ranking:
     """`one_block` suits estimates that all change in every round; `resort` needs it."""
     size = len(losses)
-    wanted = size if one_block else max(_SMALLEST_BLOCK, 2 * math.isqrt(size))
+    wanted = size if one_block else max(_SMALLEST_BLOCK, 4 * math.isqrt(size))
     bits = (wanted - 1).bit_length()
     length = min(1 << bits, size)
     n_blocks = -(-size // length)
@@ -76,15 +76,28 @@ def _precedes(ranking: Ranking, rank: int, loss: float, arm: int) -> bool:
     return arm_at(ranking, rank) < arm if other == loss else other < loss
 
 
-@inline
+@helper
 def _search(ranking: Ranking, loss: float, arm: int, start: int, stop: int) -> int:
     """The first rank from `start` that does not precede this entry, or else `stop`."""
+    # Three probes at a time, with no branch on what they find, so that the loads overlap.
     count = stop - start
-    while count > 1:
-        half = count >> 1
-        start += half * _precedes(ranking, start + half - 1, loss, arm)
-        count -= half
-    return start + (count > 0 and _precedes(ranking, start, loss, arm))
+    while count > 3:
+        step = count >> 2
+        passed = 0
+        for probe in range(1, 4):
+            passed += loss_at(ranking, start + probe * step - 1) < loss
+        start += passed * step
+        count -= 3 * step
+    for _ in range(count):
+        start += loss_at(ranking, start) < loss
+    if start < stop and loss_at(ranking, start) == loss:
+        while start < stop:  # Equal estimates are in the order of their arms.
+            middle = (start + stop) >> 1
+            if _precedes(ranking, middle, loss, arm):
+                start = middle + 1
+            else:
+                stop = middle
+    return start
 
 
 @inline
@@ -103,14 +116,8 @@ def _copy(ranking: Ranking, to: int, start: int) -> None:
 @inline
 def _shift(ranking: Ranking, start: int, count: int, step: int) -> None:
     """Move `count` slots from `start` by one step, left or right."""
-    if count > _SHORT_SHIFT:
-        move(ranking.losses, start + step, start, count)
-        move(ranking.arms, start + step, start, count)
-        return
-    source = start if step < 0 else start + count - 1
-    for _ in range(count):
-        _copy(ranking, source + step, source)
-        source -= step
+    move(ranking.losses, start + step, start, count)
+    move(ranking.arms, start + step, start, count)
 
 
 @helper
@@ -125,13 +132,13 @@ def _recentre(ranking: Ranking, block: int) -> None:
 
 
 @inline
-def _slide(ranking: Ranking, block: int, first: int, length: int, step: int) -> None:
+def _make_room(ranking: Ranking, block: int, first: int, length: int, step: int) -> None:
     room = ranking.offsets[np.uint64(block)] + first + step - block * ranking.stride
     if room < 0 or room + length > ranking.stride:
         _recentre(ranking, block)
 
 
-@inline
+@helper
 def _move_gap(ranking: Ranking, gap: int, to: int) -> None:
     """Within one block, close the gap at one rank and open it at another."""
     block = gap >> ranking.block_bits
@@ -139,11 +146,11 @@ def _move_gap(ranking: Ranking, gap: int, to: int) -> None:
     length = block_end(ranking, gap) - first
     step = 1 if to > gap else -1
     low, high = min(gap, to), max(gap, to)
-    if 2 * (high - low) <= length + _SHORT_SHIFT:
+    if 2 * (high - low) <= length:
         _shift(ranking, slot(ranking, low) + (step > 0), high - low, -step)
         return
     # Fewer entries lie outside the two ranks than between them: move those, with the window.
-    _slide(ranking, block, first, length, step)
+    _make_room(ranking, block, first, length, step)
     _shift(ranking, slot(ranking, first), low - first, step)
     _shift(ranking, slot(ranking, high) + 1, first + length - 1 - high, step)
     ranking.offsets[np.uint64(block)] += step
@@ -162,7 +169,7 @@ def _relocate(ranking: Ranking, rank: int, to: int, arm: int, loss: float) -> No
         gap = slot(ranking, edge)
         rank = edge + step
         for crossed in range(block + step, last_block, step):
-            _slide(ranking, crossed, crossed << bits, length, step)
+            _make_room(ranking, crossed, crossed << bits, length, step)
             near = ranking.offsets[np.uint64(crossed)] + rank
             _copy(ranking, gap, near)
             ranking.offsets[np.uint64(crossed)] += step
@@ -177,9 +184,18 @@ def _relocate(ranking: Ranking, rank: int, to: int, arm: int, loss: float) -> No
 @inline
 def set_loss(ranking: Ranking, rank: int, loss: float) -> None:
     """Give the arm at this rank a new estimate, higher or lower, and put it in its place."""
-    arm = arm_at(ranking, rank)
-    if rank + 1 < ranking.size and _precedes(ranking, rank + 1, loss, arm):
-        _relocate(ranking, rank, _search(ranking, loss, arm, rank + 2, ranking.size) - 1, arm, loss)
+    arm, size = arm_at(ranking, rank), ranking.size
+    if size <= _FEW_ARMS:
+        here = slot(ranking, rank)
+        while rank + 1 < size and _precedes(ranking, rank + 1, loss, arm):
+            _copy(ranking, here, here + 1)
+            rank, here = rank + 1, here + 1
+        while rank > 0 and not _precedes(ranking, rank - 1, loss, arm):
+            _copy(ranking, here, here - 1)
+            rank, here = rank - 1, here - 1
+        ranking.losses[np.uint64(here)], ranking.arms[np.uint64(here)] = loss, arm
+    elif rank + 1 < size and _precedes(ranking, rank + 1, loss, arm):
+        _relocate(ranking, rank, _search(ranking, loss, arm, rank + 2, size) - 1, arm, loss)
     elif rank > 0 and not _precedes(ranking, rank - 1, loss, arm):
         _relocate(ranking, rank, _search(ranking, loss, arm, 0, rank - 1), arm, loss)
     else:

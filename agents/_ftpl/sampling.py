@@ -1,97 +1,109 @@
 """The perturbed leader, and geometric resampling, drawn exactly without visiting every arm.
 
-An arm's score is r − λ. The chance that it beats a given score falls with its rank, so the chance
-at one rank bounds those at all later ranks, and most of them can be skipped unseen.
+An arm's score is r − λ, and λ grows with rank. So draw the largest perturbation among the arms in
+the running, and give it to one of them at random. Whether or not that arm takes the lead, no arm
+ranked after it can win now: it has a smaller perturbation and a larger λ. Go on with the arms
+ranked before it. On average that takes at most 1 + ln K steps.
+
+Perturbations are handled by their levels −ln F(r), which are exponential variates. The least of n
+levels that all exceed some level is that level plus an exponential variate over n.
 """
 
 import math
 
+import numpy as np
+
 from bandit_envs._jit import helper, inline
-from bandit_envs._jit.random import exponential, geometric, uniform
+from bandit_envs._jit.random import below, exponential, geometric, uniform
 
 from .._state import TICKET_HEAD
 from .quadrature import selection_chances
 from .ranking import loss_at
-from .state import FTPLState, tail, tail_inverse
-
-_LIKELY = 0.25  # An arm this likely to win is cheaper to try than to skip to.
-
-
-@inline
-def _next_winner(
-    state: FTPLState, margin: float, eta: float, start: int, stop: int, floor: float
-) -> int:
-    """The first rank in [start, stop) whose arm beats a score, or else `stop`.
-
-    The arm with estimate L needs a perturbation over margin + eta · (L − min L). Perturbations are
-    truncated to those whose tail is at least `floor`.
-    """
-    if start >= stop:
-        return stop
-    ranking, rng = state.ranking, state.rng
-    least = loss_at(ranking, 0)
-    stretch = 1.0 / (1.0 - floor)
-    chance = (tail(state, margin + eta * (loss_at(ranking, start) - least)) - floor) * stretch
-    while chance > _LIKELY:
-        if uniform(rng) < chance:
-            return start
-        start += 1
-        if start >= stop:
-            return stop
-        chance = (tail(state, margin + eta * (loss_at(ranking, start) - least)) - floor) * stretch
-    # An arm wins if a Poisson process of rate −ln(1 − chance) has a point in its unit of length.
-    # Points are drawn at the higher rate chance / (1 − chance), which needs no log, then thinned.
-    position = float(start)
-    while chance > 0.0:
-        spacing = (1.0 - chance) / chance
-        position += exponential(rng) * spacing
-        if position >= stop:
-            break
-        rank = int(position)
-        chance = (tail(state, margin + eta * (loss_at(ranking, rank) - least)) - floor) * stretch
-        u = uniform(rng)
-        ratio = chance * spacing
-        if u < ratio or (u * (1.0 - chance) < ratio and u < -math.log1p(-chance) * spacing):
-            return rank
-    return stop
+from .state import (
+    FTPLState,
+    exceeds,
+    perturbation_at_level,
+    surely_below,
+    tail,
+    tail_at_level,
+    tail_inverse,
+)
 
 
 @inline
 def draw_leader(state: FTPLState) -> int:
     """The rank of the arm with the highest score."""
-    ranking, eta = state.ranking, 1.0 / state.beta
-    winner = 0
-    score = tail_inverse(state, uniform(state.rng))
-    while True:
-        rank = _next_winner(state, score, eta, winner + 1, ranking.size, 0.0)
-        if rank == ranking.size:
-            return winner
-        winner = rank
-        lag = eta * (loss_at(ranking, rank) - loss_at(ranking, 0))
-        score = max(score, tail_inverse(state, uniform(state.rng) * tail(state, score + lag)) - lag)
+    ranking, rng = state.ranking, state.rng
+    winner, count = 0, ranking.size - 1
+    if count == 0:
+        return winner
+    # Once an arm is well ahead, its own draw usually settles the matter.
+    score = tail_inverse(state, uniform(rng))
+    least, eta = loss_at(ranking, 0), 1.0 / state.beta
+    least_lag = eta * (loss_at(ranking, 1) - least)
+    level = 0.0
+    while count > 0:
+        level += exponential(rng) / count
+        if surely_below(state, level, score + least_lag):
+            break
+        count = below(rng, count)
+        rival = perturbation_at_level(state, level) - eta * (loss_at(ranking, count + 1) - least)
+        winner += (count + 1 - winner) * (rival > score)
+        score = max(score, rival)
+    return winner
 
 
 @inline
-def condition_mass(state: FTPLState, rank: int) -> float:
-    """The paper's m = 1 − F(λ)^σ. Resampling is conditioned on an event of chance m / σ."""
+def _any_beats(state: FTPLState, start: int, stop: int, score: float, level: float) -> bool:
+    """Whether a rank in [start, stop) beats `score`, if all their levels are above `level`."""
+    ranking, rng = state.ranking, state.rng
+    count = stop - start
+    if count == 0:
+        return False
+    least, eta = loss_at(ranking, 0), 1.0 / state.beta
+    least_needed = score + eta * (loss_at(ranking, start) - least)
+    while count > 0:
+        level += exponential(rng) / count
+        if surely_below(state, level, least_needed):
+            break
+        count = below(rng, count)
+        if exceeds(state, level, score + eta * (loss_at(ranking, start + count) - least)):
+            return True
+    return False
+
+
+@inline
+def condition_level(state: FTPLState, rank: int) -> float:
+    """−σ ln F(λ). Its `tail_at_level` is the paper's m, and CGR's condition has chance m / σ."""
     if rank == 0:
-        return 1.0
+        return math.inf
     lag = (loss_at(state.ranking, rank) - loss_at(state.ranking, 0)) / state.beta
-    return -math.expm1((rank + 1) * math.log1p(-tail(state, lag)))
+    return -(rank + 1) * math.log1p(-tail(state, lag))
 
 
 @inline
-def trial_succeeds(state: FTPLState, rank: int, mass: float) -> bool:
-    """One trial of conditional geometric resampling (CGR II), given `condition_mass`."""
-    ranking, eta = state.ranking, 1.0 / state.beta
-    own_tail = uniform(state.rng) * mass
-    if rank > 0:
-        own_tail = -math.expm1(math.log1p(-own_tail) / (rank + 1))
-    lag = eta * (loss_at(ranking, rank) - loss_at(ranking, 0))
-    score = max(0.0, tail_inverse(state, own_tail) - lag)
-    return (
-        _next_winner(state, score, eta, 0, rank, own_tail) == rank
-        and _next_winner(state, score, eta, rank + 1, ranking.size, 0.0) == ranking.size
+def _exponential_below(state: FTPLState, cap: float) -> float:
+    if cap < 1e-3:  # The remainder below would keep too few digits.
+        return -math.log1p(-tail_at_level(cap) * uniform(state.rng))
+    draw, cap = exponential(state.rng), min(cap, 1e3)
+    return max(draw - cap * float(np.floor(draw * (1.0 / cap))), 1e-18)
+
+
+@inline
+def trial_succeeds(state: FTPLState, rank: int, condition: float) -> bool:
+    """One trial of conditional geometric resampling (CGR II), given `condition_level`."""
+    ranking = state.ranking
+    level = 0.0
+    if rank == 0:
+        score = tail_inverse(state, uniform(state.rng))
+    else:
+        # The largest of σ perturbations, given that it exceeds λ.
+        level = _exponential_below(state, condition) * (1.0 / (rank + 1))
+        lag = (loss_at(ranking, rank) - loss_at(ranking, 0)) / state.beta
+        score = max(0.0, perturbation_at_level(state, level) - lag)
+    return not (
+        _any_beats(state, rank + 1, ranking.size, score, 0.0)
+        or _any_beats(state, 0, rank, score, level)
     )
 
 
@@ -101,11 +113,11 @@ def plain_resampling_count(state: FTPLState, rank: int) -> float:
 
     A draw outside CGR's condition always fails, so those are counted without being made.
     """
-    mass = condition_mass(state, rank)
-    count = 0.0
+    condition = condition_level(state, rank)
+    mass, count = tail_at_level(condition), 0.0
     while True:
         count += geometric(state.rng, mass / (rank + 1))
-        if not mass > 0.0 or trial_succeeds(state, rank, mass):
+        if not mass > 0.0 or trial_succeeds(state, rank, condition):
             return count
 
 

@@ -1,4 +1,4 @@
-"""Primitives that Numba lacks: an exp and a log that vectorise, and a plain memmove."""
+"""Primitives that Numba lacks: arithmetic that vectorises, a wide product and a memmove."""
 
 import math
 from collections.abc import Callable
@@ -77,3 +77,32 @@ def _move(typing_context: Any, array: Any, to: Any, start: Any, count: Any) -> A
 
 # move(array, to, start, count) copies array[start : start + count] to array[to:]; they may overlap.
 move: Callable[[Any, int, int, int], None] = intrinsic(_move)
+
+
+def _high_product(typing_context: Any, first: Any, second: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        wide = ir.IntType(128)
+        product = builder.mul(*(builder.zext(value, wide) for value in values))
+        return builder.trunc(builder.lshr(product, wide(64)), ir.IntType(64))
+
+    return numba.int64(numba.int64, numba.int64), generate
+
+
+# The top 64 bits of the product of two words, read as unsigned.
+high_product: Callable[[int, int], int] = intrinsic(_high_product)
+
+
+def _extreme(name: str) -> Callable[[float, float], float]:
+    def extreme(typing_context: Any, first: Any, second: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            prototype = ir.FunctionType(ir.DoubleType(), [ir.DoubleType()] * 2)
+            function = cgutils.get_or_insert_function(builder.module, prototype, name)
+            return builder.call(function, values, fastmath=("nnan", "nsz"))
+
+        return numba.float64(numba.float64, numba.float64), generate
+
+    return intrinsic(extreme)  # type: ignore[no-any-return]
+
+
+# min and max of numbers that are not NaN. Unlike Python's, a running one vectorises.
+lesser, greater = _extreme("llvm.minnum.f64"), _extreme("llvm.maxnum.f64")

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .kernels import helper, inline
+from .maths import high_product
 from .structs import Struct
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -57,7 +58,7 @@ def uniform(rng: Stream) -> float:
 @inline
 def below(rng: Stream, n: int) -> int:
     """A uniform integer from 0 to n − 1."""
-    return min(int(uniform(rng) * n), n - 1)
+    return high_product(_word(rng), n)
 
 
 @inline
