@@ -1,0 +1,206 @@
+"""What holds for every wrapper, alone or stacked, on every environment."""
+
+import copy
+import pickle
+import warnings
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from foreign import OneStep
+from gymnasium.utils.env_checker import check_env, data_equivalence
+from hypothesis import given
+from hypothesis import strategies as st
+from support import make
+
+from bandit_agents import evaluate
+from bandit_envs import ENV_IDS
+from bandit_wrappers import CorruptReward, ExpertAdvice, ObserveHistory, RescaleReward
+
+
+def first_arm(obs):
+    return 0
+
+
+class Leaning:
+    """Advice that depends on the observation."""
+
+    def __init__(self, n_arms):
+        self.n_arms = n_arms
+
+    def __call__(self, obs):
+        weights = 0.1 + np.abs(np.resize(obs, self.n_arms)) + np.arange(self.n_arms)
+        return weights / weights.sum()
+
+
+def jitter(view, means):
+    return view.rng.random(view.n_arms)
+
+
+LAYERS = {
+    "rescale": lambda env: RescaleReward(env, -1, 3),
+    "losses": lambda env: RescaleReward(env, 1, 0),
+    "clip": lambda env: RescaleReward(env, 0.2, 0.7, clip=True),
+    "history": ObserveHistory,
+    "corrupt": lambda env: CorruptReward(env, 3.3, "flip"),
+    "jitter": lambda env: CorruptReward(env, 3.3, jitter),
+    "advice": lambda env: ExpertAdvice(env, {"a": first_arm, "b": Leaning(env.action_space.n)}),
+}
+STACKS = [[name] for name in LAYERS] + [["losses", "advice", "corrupt", "history"]]
+# Gymnasium's own, to stand between ours.
+LAYERS |= {
+    "limit": lambda env: gym.wrappers.TimeLimit(env, 100),
+    "square": lambda env: gym.wrappers.TransformReward(env, lambda reward: reward**2),
+    "mirror": lambda env: gym.wrappers.TransformAction(env, lambda a: 2 - a, env.action_space),
+}
+every_stack = pytest.mark.parametrize("stack", STACKS, ids="+".join)
+every_env = pytest.mark.parametrize("env_id", ENV_IDS)
+
+
+def wrapped(env, stack):
+    for name in stack:
+        env = LAYERS[name](env)
+    return env
+
+
+def steps(env, count=12):
+    return [env.step(t % 3) for t in range(count)]
+
+
+@every_env
+@pytest.mark.parametrize("stack", [[], *STACKS], ids="+".join)
+def test_gymnasium_checker(env_id, stack):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        if stack:  # It says this of any wrapper at all.
+            warnings.filterwarnings("ignore", ".*is different from the unwrapped version")
+        check_env(wrapped(make(env_id), stack))
+
+
+@every_env
+@pytest.mark.parametrize("stack", [[], *STACKS], ids="+".join)
+def test_stable_baselines_checker(env_id, stack):
+    checker = pytest.importorskip("stable_baselines3.common.env_checker")
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        env = wrapped(make(env_id, render_mode="rgb_array"), stack)
+        checker.check_env(env, skip_render_check=False)
+
+
+@every_env
+@every_stack
+def test_the_spec_rebuilds_it_and_copies_carry_on(env_id, stack):
+    env = wrapped(make(env_id, horizon=17), stack)
+    rebuilt = gym.make(env.spec)
+    assert str(rebuilt) == str(env)
+    assert data_equivalence(env.reset(seed=1), rebuilt.reset(seed=1), exact=True)
+    assert data_equivalence(steps(env, 5), steps(rebuilt, 5), exact=True)
+    twins = [rebuilt, copy.deepcopy(env), pickle.loads(pickle.dumps(env))]
+    rest = steps(env)
+    assert all(data_equivalence(rest, steps(twin), exact=True) for twin in twins)
+    assert all(obs in env.observation_space and type(r) is float for obs, r, *_ in rest)
+    assert rest[-1][3]
+
+
+@every_stack
+def test_a_bad_step_changes_nothing(stack):
+    env, twin = (wrapped(make("Bandit/Corrupted-v0", horizon=12), stack) for _ in range(2))
+    with pytest.raises(gym.error.ResetNeeded):
+        env.step(0)
+    env.reset(seed=0)
+    twin.reset(seed=0)
+    for action in (-1, 8, 1.5, None):
+        with pytest.raises(ValueError, match="from 0 to 7"):
+            env.step(action)
+    assert data_equivalence(steps(env), steps(twin), exact=True)
+    with pytest.raises(gym.error.ResetNeeded, match="horizon"):
+        env.step(0)
+
+
+@every_stack
+def test_each_episode_starts_afresh(stack):
+    env = wrapped(make("ExpertAdvice/Adversarial-v0"), stack)
+    first, second = ([env.reset(seed=3), *steps(env)] for _ in range(2))
+    assert data_equivalence(first, second, exact=True)
+    assert all(first[0][1].keys() == step[4].keys() for step in first[1:])
+
+
+@every_stack
+def test_actions_may_start_anywhere(stack):
+    env = wrapped(OneStep(start=-1), stack)
+    env.reset(seed=0)
+    with pytest.raises(ValueError, match="from -1 to 1"):
+        env.step(2)
+    assert env.step(-1)[0] in env.observation_space
+
+
+@every_stack
+def test_vector_environments_and_evaluate_take_them(stack):
+    wrappers = [LAYERS[name] for name in stack]
+    envs = gym.make_vec("ExpertAdvice/Stochastic-v0", 2, wrappers=wrappers, horizon=2)
+    envs.reset(seed=0)
+    assert [envs.step([0, 1])[3].all() for _ in range(5)] == [False, True, False, False, True]
+    results = evaluate(
+        "ftpl-spm", lambda: wrapped(make("ExpertAdvice/Stochastic-v0"), stack), horizon=50, runs=2
+    )
+    assert results["ftpl-spm"].pulls.sum() == 100
+    assert "ftpl-spm" in str(results)
+
+
+@given(
+    st.sampled_from(ENV_IDS),
+    st.lists(st.sampled_from(sorted(LAYERS)), max_size=3),
+    st.sampled_from(["rescale", "losses", "clip", "corrupt", "advice"]),
+    st.lists(st.integers(0, 2), min_size=1, max_size=10),
+)
+def test_a_reported_regret_is_true(env_id, inner, outer, actions):
+    assert_true_regret(env_id, [*inner, outer], actions)
+
+
+@every_env
+@pytest.mark.parametrize(
+    "stack",
+    [
+        ["rescale"],
+        ["losses"],
+        ["history"],
+        ["advice"],
+        ["losses", "limit", "losses"],
+        ["advice", "history", "losses"],
+        ["rescale", "history", "advice", "advice"],
+    ],
+    ids="+".join,
+)
+def test_regret_is_kept_where_it_can_be_known(env_id, stack):
+    assert assert_true_regret(env_id, stack, [0, 2, 1, 1, 2, 0, 2, 2])
+
+
+@pytest.mark.parametrize("inner", ["square", "mirror", "corrupt", "clip"])
+@pytest.mark.parametrize("outer", ["rescale", "losses", "advice"])
+def test_regret_is_removed_where_it_cannot(inner, outer):
+    assert not assert_true_regret("Bandit/Replay-v0", [inner, outer], [0, 1])
+
+
+def assert_true_regret(env_id, stack, actions):
+    """Without noise, trying every action on a copy shows the means. False if none is reported."""
+    options = {} if "Replay" in env_id else {"noise": "none", "n_arms": 3}
+    options |= {"budget": 2.5} if "Corrupted" in env_id else {}
+    env = wrapped(make(env_id, shuffle=True, horizon=10, **options), stack)
+    n_experts = env.get_wrapper_attr("n_experts")
+    obs, _ = env.reset(seed=0)
+    behind = 0
+    for action in actions:
+        means = np.array([copy.deepcopy(env).step(arm)[1] for arm in range(3)])
+        advice = obs[: 3 * n_experts].reshape(-1, 3) if n_experts else np.eye(3)
+        behind += advice @ means - means[action]
+        obs, _, _, _, info = env.step(action)
+        if "regret" not in info:
+            return False
+        assert info["regret"] == pytest.approx(behind.max(), abs=1e-5)
+    return True
+
+
+@pytest.mark.parametrize("wrapper", ["rescale", "history", "corrupt"])
+def test_a_vector_environment_is_refused(wrapper):
+    with pytest.raises(TypeError, match="wrappers="):
+        LAYERS[wrapper](gym.make_vec("Bandit/Stochastic-v0", 2))
