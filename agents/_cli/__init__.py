@@ -15,10 +15,10 @@ from bandit_envs import _checks as check
 
 from .._evaluation.run import AgentError
 from .._text import printable
-from . import compare, listing
+from . import compare, listing, study
 from .common import announcing_compilation, say
 
-_COMMANDS = {"compare": compare, "list": listing}
+_COMMANDS = {"compare": compare, "study": study, "list": listing}
 
 
 class _Parser(argparse.ArgumentParser):

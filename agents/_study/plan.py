@@ -1,0 +1,154 @@
+"""From a suite to checked experiments, so that a mistake shows before any long work."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bandit_envs import ENV_IDS
+from bandit_envs import _checks as check
+
+from .._algorithms.ftpl_spm import FTPLSPM
+from .._evaluation.evaluate import labelled
+from .._evaluation.source import EnvSource
+from .._problem import Problem
+from .._registry import Recipe, resolve
+from .suite import SECTIONS, Entry, Suite, located
+
+FORMS = ("arms", "experts")
+
+
+@dataclass(frozen=True)
+class Point:
+    """One value of an experiment: the problem that it poses, and its place on a figure's axis."""
+
+    value: Any
+    x: float
+    problem: Problem
+    horizon: int
+
+    @property
+    def size(self) -> int:
+        """K: the number of experts, or else of arms."""
+        return self.problem.n_experts or self.problem.n_arms
+
+
+@dataclass(frozen=True)
+class Player:
+    """An agent in one experiment. `refusal` is why a built-in agent cannot play it."""
+
+    name: str
+    recipe: Recipe
+    runs: int
+    ignores_advice: bool = False
+    refusal: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Planned:
+    entry: Entry
+    form: str
+    points: tuple[Point, ...]
+    players: Mapping[str, Player]
+
+    @property
+    def n_rounds(self) -> int:
+        runs = sum(player.runs for player in self.players.values())
+        return runs * sum(point.horizon for point in self.points)
+
+
+def plan_study(
+    suite: Suite,
+    added: Sequence[str] = (),
+    sections: Collection[str] = SECTIONS,
+    forms: Collection[str] = FORMS,
+) -> list[Planned]:
+    """`added` names the agents that join every experiment but those on FTPL-SPM's α."""
+    if added:
+        labelled(added)
+    plan: list[Planned] = []
+    for entry in suite.entries:
+        if entry.section not in sections:
+            continue
+        with located(f"In {suite.name}, [{entry.section}] {entry.title!r}"):
+            points = tuple(sorted((_point(entry, v) for v in entry.values), key=lambda p: p.x))
+            form = "experts" if points[0].problem.n_experts else "arms"
+            if form not in forms:
+                continue
+            key = (entry.section, entry.title, form)
+            if any((p.entry.section, p.entry.title, p.form) == key for p in plan):
+                raise ValueError(f"Two experiments on {form} have this title.")
+            plan.append(Planned(entry, form, points, _players(entry, form, points, added)))
+    if not plan:
+        raise ValueError(f"{suite.name} has no experiment of the kind that was asked for.")
+    _refuse_idle_agents(plan)
+    return plan
+
+
+def _point(entry: Entry, value: Any) -> Point:
+    options, horizon = dict(entry.options), entry.horizon
+    if entry.axis == "horizon":
+        horizon = value
+    elif entry.axis not in (None, "alpha"):
+        options[entry.axis] = value
+    source = EnvSource(entry.env, options, horizon)
+    if source.name not in ENV_IDS:
+        raise ValueError(f"A study needs regret, which {source.name} does not report.")
+    return Point(value, _position(entry.axis, value), source.problem, source.horizon)
+
+
+def _position(axis: str | None, value: Any) -> float:
+    """A list of means or gaps stands at Σ 1/Δ, the usual measure of how hard it is."""
+    if axis is None:
+        return 0.0
+    if not isinstance(value, list):
+        return check.number(f"Each value of {axis}", value, 0, exclusive=True)
+    return float((1 / listed_gaps(axis, value)).sum())
+
+
+def listed_gaps(axis: str, listed: Sequence[float]) -> Any:
+    """The gaps of all but the best, from a list of means, accuracies or gaps."""
+    gaps = np.sort(listed if axis == "gap" else max(listed) - np.array(listed))[1:]
+    if not gaps.size or gaps[0] <= 0:
+        raise ValueError(f"{axis} must have one best, and a rival, unlike {check.shown(listed)}.")
+    return gaps
+
+
+def _players(
+    entry: Entry, form: str, points: Sequence[Point], added: Sequence[str]
+) -> dict[str, Player]:
+    names = dict(entry.arm_agents if form == "arms" else entry.expert_agents)
+    if entry.section == "lemmas":
+        names = {FTPLSPM.name: FTPLSPM.name}
+    elif entry.axis != "alpha":
+        names |= {name: name for name in added if name not in names}
+    if not names:
+        raise ValueError(f"It has no agent. List some in {form[:-1]}_agents.")
+    return {label: _player(name, entry, points) for label, name in names.items()}
+
+
+def _player(name: str, entry: Entry, points: Sequence[Point]) -> Player:
+    recipe, problem = resolve(name), points[0].problem
+    if entry.axis == "alpha":
+        if "alpha" in recipe.options:
+            raise ValueError(f"{name} sets alpha, which this experiment varies.")
+        for point in points:
+            varied = recipe.with_options({"alpha": point.value})
+            if recipe.is_built_in:
+                varied.make(problem, 0)
+    if not recipe.is_built_in:
+        return Player(name, recipe, entry.own_runs)
+    try:
+        agent = recipe.make(problem, 0)
+    except ValueError as error:  # An option may suit arms and not experts, as α = 1.5 does.
+        return Player(name, recipe, entry.runs, refusal=str(error))
+    return Player(name, recipe, entry.runs, bool(problem.n_experts and not agent.n_experts))
+
+
+def _refuse_idle_agents(plan: Sequence[Planned]) -> None:
+    players = [player for planned in plan for player in planned.players.values()]
+    able = {player.name for player in players if player.refusal is None}
+    for player in players:
+        if player.name not in able:
+            raise ValueError(f"The agent {player.name} can play nothing: {player.refusal}")

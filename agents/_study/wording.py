@@ -1,0 +1,63 @@
+"""How the report words numbers, settings and axes."""
+
+import math
+from collections.abc import Sequence
+
+from .._evaluation.statistics import Estimate
+from .plan import Planned
+
+MISSING = "–"
+METRIC_NAMES = {"regret": "regret", "gap_regret": "gap regret"}
+_AXIS_NAMES = {
+    "horizon": "horizon T",
+    "n_arms": "arms",
+    "n_experts": "experts K",
+    "gap": "gap Δ",
+    "budget": "corruption budget C",
+    "alpha": "α",
+}
+
+
+def amount(value: float) -> str:
+    if math.isnan(value):
+        return MISSING
+    return f"{value:,.{1 if abs(value) < 9.95 else 0}f}".replace("-", "−")
+
+
+def decimal(value: float) -> str:
+    return MISSING if math.isnan(value) else f"{round(value, 2) + 0:.2f}".replace("-", "−")
+
+
+def interval(value: Estimate | None) -> str:
+    return MISSING if value is None else f"{decimal(value.mean)} ± {value.high - value.mean:.2f}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def listed(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, (", ".join(items[:-1]), items[-1])))
+
+
+def law(laws: Sequence[str]) -> str:
+    """Three plausible laws are all that there are."""
+    return "unclear" if len(laws) > 2 else " or ".join(laws)
+
+
+def axis_name(planned: Planned) -> str:
+    if isinstance(planned.points[0].value, list):
+        return "Σ 1/Δ over the rivals"
+    name = _AXIS_NAMES[str(planned.entry.axis)]
+    return f"{name} {'K' if planned.form == 'arms' else 'N'}" if name == "arms" else name
+
+
+def setting(planned: Planned) -> str:
+    """All that stays fixed in an experiment."""
+    entry, point = planned.entry, planned.points[0]
+    fixed = {"n_experts": point.problem.n_experts, "n_arms": point.problem.n_arms, **entry.options}
+    parts = [f"{key}={value}" for key, value in fixed.items() if key != entry.axis and value]
+    parts += [] if entry.axis == "horizon" else [f"T={point.horizon:,}"]
+    has_own = any(not player.recipe.is_built_in for player in planned.players.values())
+    own = f" ({entry.own_runs} of your own agent)" * (has_own and entry.own_runs != entry.runs)
+    return f"{entry.env}: {', '.join(parts)}; {entry.runs:,} runs{own}"
