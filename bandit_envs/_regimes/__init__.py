@@ -2,10 +2,13 @@
 
 from collections.abc import Callable
 
+from .baiting import baiting
 from .drifting import drifting
 from .plan import Instance, Regime
 from .punishing import punishing
+from .sleeper import sleeper
 from .stochastic import minimax
+from .swinging import swinging
 from .switching import switching
 
 ADVERSARIES: dict[str, Callable[[Instance], Regime]] = {
@@ -13,4 +16,7 @@ ADVERSARIES: dict[str, Callable[[Instance], Regime]] = {
     "drifting": drifting,
     "minimax": minimax,
     "punishing": punishing,
+    "swinging": swinging,
+    "sleeper": sleeper,
+    "baiting": baiting,
 }
