@@ -139,9 +139,9 @@ class BuiltInAgent(Generic[S]):
         with self._lock:
             arm, ticket, mask = self._open.close(id)
             with self._ticket_borrowed():
+                self._state.ticket[:] = ticket
                 if mask is not None:
                     self._charge_absent(~mask, 1.0 - reward)
-                self._state.ticket[:] = ticket
                 self._learn(self._address, arm, reward)
 
     @property
@@ -160,6 +160,16 @@ class BuiltInAgent(Generic[S]):
         with self._lock:
             self._open.limit = check.whole("max_open", limit, limit=2**62)
             self._open.expire_excess()
+
+    @property
+    def next_id(self) -> int:
+        """The id of the coming decision. After a crash, raise it past any that were not saved."""
+        return self._open.next_id
+
+    @next_id.setter
+    def next_id(self, id: int) -> None:
+        with self._lock:
+            self._open.skip_to(id)
 
     @property
     def n_expired(self) -> int:
@@ -287,7 +297,7 @@ class BuiltInAgent(Generic[S]):
 def checked_reward(reward: Any) -> float:
     is_scalar = isinstance(reward, np.ndarray | np.generic) and reward.ndim == 0
     plain = reward.item() if is_scalar else reward
-    if not (isinstance(plain, numbers.Real) and 0 <= float(plain) <= 1):
+    if not (isinstance(plain, numbers.Real) and not plain < 0 and plain <= 1):
         raise ValueError(
             f"A reward must be a number in [0, 1], not {check.shown(reward)}. Rescale another "
             "range with (reward - low) / (high - low), or with "

@@ -58,8 +58,15 @@ class OpenDecisions:
 
     def expire_excess(self) -> None:
         while len(self.by_id) > self.limit:
-            self.last_expired, _ = self.by_id.popitem(last=False)
+            oldest, _ = self.by_id.popitem(last=False)
+            self.last_expired = max(self.last_expired, oldest)
             self.n_expired += 1
+
+    def skip_to(self, next_id: Any) -> None:
+        """The ids in between count as expired."""
+        next_id = check.whole("next_id", next_id, low=self.next_id, limit=2**62)
+        if next_id > self.next_id:
+            self.next_id, self.last_expired = next_id, next_id - 1
 
     def close(self, id: Any) -> Open:
         if isinstance(id, bool) or not isinstance(id, int | np.integer):
@@ -74,7 +81,8 @@ class OpenDecisions:
             raise UnknownDecisionError(f"Decision {id} has already had its reward.")
         raise UnknownDecisionError(
             f"Decision {id} has expired, or has already had its reward. The oldest decision "
-            f"expires when more than max_open ({self.limit:,}) are open."
+            f"expires when more than max_open ({self.limit:,}) are open, and so does any that "
+            "next_id was moved past."
         )
 
 
@@ -90,8 +98,11 @@ def checked_mask(available: Any, n_arms: int) -> Flags | None:
         ) from None
     if not arms:
         raise ValueError("available is empty: at least one arm must be available.")
-    if any(isinstance(arm, bool | np.bool_) for arm in arms):
+    numbers = [check.arm_number("Each arm in available", arm, n_arms) for arm in arms]
+    # A 0 or 1 for every arm would otherwise be read as "arms 0 and 1".
+    looks_like_flags = len(numbers) == n_arms > len(set(numbers)) and max(numbers) <= 1
+    if looks_like_flags or any(isinstance(arm, bool | np.bool_) for arm in arms):
         raise ValueError("available lists arm numbers, not flags: use np.flatnonzero(flags).")
     mask = np.zeros(n_arms, np.bool_)
-    mask[[check.arm_number("Each arm in available", arm, n_arms) for arm in arms]] = True
+    mask[numbers] = True
     return None if mask.all() else mask

@@ -6,6 +6,7 @@ is binary, so the size depends on the open decisions alone. Only an algorithm's 
 stored, and whatever serves speed is rebuilt, so the kernels may change without a new format.
 """
 
+import contextlib
 import json
 import os
 import shutil
@@ -39,6 +40,9 @@ def save_agent(agent: BuiltInAgent[Any], path: str | os.PathLike[str]) -> None:
             "of yours. Pickle it instead."
         )
     target = Path(path).resolve()
+    if target.exists() and not target.is_file():
+        kind = IsADirectoryError if target.is_dir() else OSError
+        raise kind(f"Cannot save the agent as {path}, which is a folder or a device. Name a file.")
     partial = target.with_name(f".{target.name[:100]}.{uuid.uuid4().hex[:8]}.partial")
     # The lock is held to the end, so that an older state never replaces a newer one.
     with agent._lock:
@@ -54,7 +58,7 @@ def save_agent(agent: BuiltInAgent[Any], path: str | os.PathLike[str]) -> None:
         except OSError as error:
             raise OSError(error.errno, error.strerror or str(error), str(path)) from None
         finally:
-            if partial.exists():
+            with contextlib.suppress(OSError):
                 partial.unlink()
 
 
@@ -70,6 +74,9 @@ def load_agent(path: str | os.PathLike[str]) -> BuiltInAgent[Any]:
                 raise SavedAgentError("it is cut short, or is another kind of file")
             file.seek(0)
             with np.load(file, allow_pickle=False) as archive:
+                # NumPy may stop short of an entry's end, where its checksum would be tested.
+                if (name := archive.zip.testzip()) is not None:
+                    raise SavedAgentError(f"its entry {name} is damaged")
                 return _restored(_header(archive), archive)
         except SavedAgentError as fault:
             raise SavedAgentError(f"Cannot load {path} as a saved agent: {fault}.") from None
@@ -163,6 +170,8 @@ def _restored(header: dict[str, Any], archive: Any) -> BuiltInAgent[Any]:
         raise SavedAgentError("it names an arm that does not exist")
     if state.t < 1:
         raise SavedAgentError("its entry state.t is damaged")
+    if book.limit < max(count, 1) or (np.diff([-1, *ids, book.next_id]) <= 0).any():
+        raise SavedAgentError("its list of open decisions is damaged")
     for id, arm, ticket, has_mask in zip(ids.tolist(), arms.tolist(), tickets, masked, strict=True):
         book.by_id[id] = Open(arm, ticket, next(masks) if has_mask else None)
     agent._refresh(state)

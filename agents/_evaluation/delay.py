@@ -43,14 +43,29 @@ class Delay:
         return lambda t: check.whole(f"The delay drawn in round {t}", draw(rng), low=0)
 
     def prepare(self, label: str, agent: Any) -> None:
-        if not (hasattr(agent, "decide") and hasattr(agent, "learn")):
-            raise TypeError(
-                f"With a delay, agent {label!r} needs decide(obs), which returns a decision with "
-                "an id and an arm, and learn(id, reward): update() cannot tell which decision a "
-                "late reward belongs to."
-            )
+        _require_late_learning(label, agent)
         if isinstance(agent, BuiltInAgent):
             agent.max_open = self.high + 1
+
+
+def _require_late_learning(label: str, agent: Any) -> None:
+    if not (hasattr(agent, "decide") and hasattr(agent, "learn")):
+        raise TypeError(
+            f"With a delay, agent {label!r} needs decide(obs), which returns a decision with "
+            "an id and an arm, and learn(id, reward): update() cannot tell which decision a "
+            "late reward belongs to."
+        )
+
+    def is_inherited(name: str) -> bool:
+        method = getattr(agent, name, None)
+        return getattr(method, "__func__", method) is getattr(BuiltInAgent, name)
+
+    for prompt, late in (("act", "decide"), ("update", "learn")):
+        if is_inherited(late) and not is_inherited(prompt):
+            raise TypeError(
+                f"With a delay, agent {label!r} is played through {late}(), so its own "
+                f"{prompt}() would never run. Override {late}() too."
+            )
 
 
 def checked_delay(delay: Any) -> Delay | None:

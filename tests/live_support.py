@@ -1,0 +1,71 @@
+"""Agents in mid-service, for the tests of saving and of late rewards."""
+
+import numpy as np
+
+from bandit_agents._algorithms import ALGORITHMS
+
+N_ARMS = 4
+MEANS = np.array([0.2, 0.7, 0.5, 0.4])
+# The last expert advises arm 3 alone, so a mask can leave it with no advice.
+ADVICE = np.array([[0.5, 0.25, 0.25, 0], [0.125, 0.5, 0.125, 0.25], [0, 0, 0, 1]], np.float32)
+FORMS = {cls.name: (cls, {}) for cls in ALGORITHMS} | {
+    f"{cls.name}-experts": (cls, {"n_experts": len(ADVICE)})
+    for cls in ALGORITHMS
+    if cls._takes_advice()
+}
+
+
+def fresh(form, seed=0, **options):
+    cls, experts = FORMS[form]
+    return cls(**{"n_arms": N_ARMS, "seed": seed, **experts, **options})
+
+
+def obs_for(agent):
+    return ADVICE.ravel() if agent.n_experts else None
+
+
+def play(agent, rounds, seed=0):
+    """The arms that `act` chose."""
+    rng, obs, arms = np.random.default_rng(seed), obs_for(agent), []
+    for _ in range(rounds):
+        arms.append(arm := agent.act(obs))
+        agent.update(arm, float(rng.random() < MEANS[arm % N_ARMS]))
+    return arms
+
+
+def trained(form, rounds=60, seed=0, **options):
+    agent = fresh(form, seed, **options)
+    play(agent, rounds)
+    return agent
+
+
+def serve(agent, rounds, seed=1):
+    """Decide under changing masks, and reward in a shuffled order. Returns the log."""
+    rng, obs, log = np.random.default_rng(seed), obs_for(agent), []
+    for _ in range(rounds):
+        available = rng.permutation(agent.n_arms)[: rng.integers(1, agent.n_arms + 2)]
+        decision = agent.decide(obs, available)
+        log.append([decision.id, decision.arm, decision.probability])
+        for id in rng.permutation(agent.open_decisions)[: rng.integers(3)]:
+            agent.learn(id, rng.random())
+    return log
+
+
+def visible_state(agent):
+    """What a user can see of an agent without drawing from its generator."""
+    state = {
+        "probabilities": agent.probabilities(obs_for(agent)).tolist(),
+        "open_decisions": agent.open_decisions,
+        **{name: getattr(agent, name) for name in ("next_id", "max_open", "n_expired")},
+    }
+    for name in ("loss_estimates", "beta"):
+        if hasattr(agent, name):
+            state[name] = np.asarray(getattr(agent, name)).tolist()
+    return state
+
+
+def settle(agent, awaited):
+    """Reward all that waits. Rewards of 0 and 1 leave nothing to chance."""
+    agent.update(awaited, 0.0)
+    for id in reversed(agent.open_decisions):
+        agent.learn(id, float(id % 3 == 0))
