@@ -5,7 +5,7 @@ import os
 import sys
 import uuid
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Sized
 from concurrent.futures import Executor
 from typing import Any
 
@@ -20,7 +20,7 @@ from .._registry import AgentLike, Recipe, resolve
 from .delay import DelayLike, checked_delay
 from .identity import UnknownCodeError, agent_key, described, experiment_key
 from .results import Results, gathered
-from .run import CURVES, Experiment, Run
+from .run import CURVES, Experiment, Run, run_seeds
 from .runner import no_report, started
 from .source import EnvLike, EnvSource
 from .store import Store
@@ -89,16 +89,32 @@ def evaluate(
         return evaluation.run(workers, store, report)
 
 
-def load_results(store: StorePath) -> list[Results]:
+def load_results(store: StorePath, **where: Any) -> list[Results]:
     """Everything in a store, without running anything: one `Results` for each experiment.
 
     An experiment is an environment with its arguments, seed, checkpoints and delay. They come
     oldest first, each with every agent and run that was stored for it. Of agents that share a
     label, the later are numbered, as in `"mine (2)"`.
+
+    Args:
+        store: The store's path.
+        **where: Keep only experiments with this `env`, `horizon`, `seed` or `delay`, or that were
+            given this argument of the environment, as in `load_results(path, gap=0.2)`.
+
+    Raises:
+        StoreError: The file is damaged, of another kind, or from a newer release.
     """
     loaded = []
     with Store(store, create=False) as opened:
-        for experiment, description in opened.experiments():
+        experiments = opened.experiments()
+        if experiments:
+            names = {name: None for _, each in experiments for name in _settings(each)}
+            check.known_options("This store", where, names)
+        wanted = described(where)
+        for experiment, description in experiments:
+            settings = _settings(description)
+            if any(name not in settings or settings[name] != wanted[name] for name in wanted):
+                continue
             agents: dict[str, Any] = {}
             for series, label, agent in opened.series(experiment):
                 if runs := opened.runs(series):
@@ -106,6 +122,11 @@ def load_results(store: StorePath) -> list[Results]:
             if agents:
                 loaded.append(Results(description, agents))
     return loaded
+
+
+def _settings(description: Mapping[str, Any]) -> dict[str, Any]:
+    own = {name: description[name] for name in ("env", "seed", "delay")}
+    return {**description["env_kwargs"], **own, "horizon": description["rounds"][-1]}
 
 
 def plan_experiment(
@@ -148,11 +169,8 @@ class Evaluation:
         self._runs = check.whole("runs", runs, limit=MAX_RUNS)
         self.n_rounds = len(recipes) * self._runs * experiment.horizon
         numbers = len(CURVES) * len(experiment.rounds) + experiment.problem.n_arms + 50
-        require_memory(
-            16 * numbers * self._runs * len(recipes),
-            "The results",
-            "Ask for fewer runs or checkpoints.",
-        )
+        self.n_bytes = 16 * numbers * self._runs * len(recipes)
+        require_memory(self.n_bytes, "The results", "Ask for fewer runs or checkpoints.")
         self._agents = {label: self._describe(label, recipe) for label, recipe in recipes.items()}
 
     def run(
@@ -165,8 +183,16 @@ class Evaluation:
             if opened:
                 series = self._find_series(opened, description)
                 for label, id in series.items():
-                    finished[label] = {run.index: run for run in opened.runs(id, self._runs)}
-                    report(len(finished[label]) * self.experiment.horizon)
+                    stored = opened.runs(id, self._runs, skip_damaged=True)
+                    finished[label] = {run.index: run for run in stored}
+                    report(len(stored) * self.experiment.horizon)
+                if any(len(runs) < self._runs for runs in finished.values()):
+                    opened.require_writable()
+
+            def advance(n_rounds: int) -> None:
+                report(n_rounds)
+                if opened:  # Quick runs must not wait for the end of a long one.
+                    opened.commit_if_due()
 
             def finish(label: str, run: Run) -> None:
                 finished[label][run.index] = run
@@ -179,7 +205,7 @@ class Evaluation:
                 )
                 for label, recipe in self.recipes.items()
             ]
-            workers.play(self.experiment, assignments, finish, report)
+            workers.play(self.experiment, assignments, finish, advance)
         agents = {
             label: gathered(list(runs.values()), self._agents[label])
             for label, runs in finished.items()
@@ -193,6 +219,8 @@ class Evaluation:
             with started(self.experiment, label, recipe, 0) as (_, agent):
                 options = agent._options
                 ignores_advice = bool(self.experiment.problem.n_experts and not agent.n_experts)
+        elif self.experiment.delay is not None:  # An agent unfit for it is refused now.
+            self.experiment.make_agent(label, recipe, 0, run_seeds(self.experiment.seed, 0)[1])
         return {
             "name": recipe.name,
             "options": described(options),
@@ -222,7 +250,7 @@ class Evaluation:
         try:
             key = experiment_key(self.experiment)
         except UnknownCodeError as code:
-            key = _never_reused(code, "Give your callable a `version` attribute")
+            key = _never_reused(code, "Give your callable or factory a `version` attribute")
         series = {}
         for label, recipe in self.recipes.items():
             agent = self._agents[label]
@@ -249,7 +277,11 @@ def _unused(label: str, taken: Mapping[str, Any]) -> str:
 
 
 def _checkpoint_rounds(checkpoints: Any, horizon: int) -> NDArray[np.int64]:
+    if isinstance(checkpoints, np.ndarray) and not checkpoints.ndim:
+        checkpoints = checkpoints.item()
     if isinstance(checkpoints, Iterable) and not isinstance(checkpoints, str):
+        if isinstance(checkpoints, Sized):
+            require_memory(100 * len(checkpoints), "So many checkpoints")
         rounds = {check.whole("Each of the checkpoints", each) for each in checkpoints}
         if max(rounds, default=0) > horizon:
             raise ValueError(f"checkpoints has round {max(rounds)}, past the horizon of {horizon}.")

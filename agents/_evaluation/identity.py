@@ -1,5 +1,6 @@
 """What makes two runs the same, so that a store may reuse one for the other."""
 
+import contextlib
 import dataclasses
 import functools
 import hashlib
@@ -7,8 +8,9 @@ import importlib.metadata
 import json
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
+from types import BuiltinFunctionType, CodeType, EllipsisType, FunctionType, ModuleType
 from typing import Any
 
 import gymnasium as gym
@@ -46,15 +48,17 @@ def described(value: Any, *, exact: bool = False) -> Any:
         digest = hashlib.sha256(np.ascontiguousarray(value).reshape(-1).view(np.uint8).data)
         return {"array": str(value.dtype), "shape": value.shape, "sha256": digest.hexdigest()}
     if isinstance(value, Mapping):
-        name_of = repr if exact else str
-        return {name_of(key): describe(item) for key, item in value.items()}
+        if exact:  # The order can matter, as in a dict of columns.
+            return {"items": describe(list(value.items()))}
+        return {str(key): describe(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
-        if len(value) > _MAX_LISTED and not exact:
+        width = len(value[0]) if value and isinstance(value[0], list | tuple) else 1
+        if len(value) * width > _MAX_LISTED and not exact:
             return f"a list of {len(value):,} items"
         return [describe(item) for item in value]
     name = getattr(value, "__qualname__", type(value).__qualname__)
     if not exact:
-        return name
+        return name.rpartition("<locals>.")[2]
     if isinstance(value, functools.partial) and _is_ours(value.func):
         return describe([value.func, value.args, value.keywords])
     if _is_ours(value) and dataclasses.is_dataclass(value):
@@ -62,8 +66,36 @@ def described(value: Any, *, exact: bool = False) -> Any:
     if _is_ours(value) and hasattr(value, "__qualname__"):
         return {name: source_digest(value.__module__)}
     if callable(value) and getattr(value, "version", None) is not None:
-        return {"callable": name, "version": str(value.version)}
+        with contextlib.suppress(Exception):  # It holds a lock, say, or refers to itself.
+            return {"version": str(value.version), "callable": _settings(value)}
     raise UnknownCodeError(name)
+
+
+def _settings(value: Any) -> Any:
+    """A version vouches for a callable's code, but not for the values that it was made with."""
+    if isinstance(value, type | ModuleType):
+        return getattr(value, "__qualname__", value.__name__)
+    if isinstance(value, CodeType):  # All lambdas have one name.
+        return _settings([value.co_code.hex(), value.co_consts, value.co_names])
+    if isinstance(value, FunctionType):
+        cells = [cell.cell_contents for cell in value.__closure__ or ()]
+        made_with = [cell for cell in cells if cell is not value]
+        defaults = value.__defaults__, value.__kwdefaults__
+        return _settings([value.__qualname__, value.__code__, defaults, made_with, vars(value)])
+    if isinstance(value, list | tuple):
+        return [_settings(item) for item in value]
+    if type(value) is dict:
+        return {"items": _settings(list(value.items()))}
+    if isinstance(value, set | frozenset):
+        return {"set": sorted(json.dumps(_settings(item)) for item in value)}
+    if isinstance(value, bytes | complex | EllipsisType | BuiltinFunctionType | np.ufunc):
+        return {"repr": repr(value)}
+    if not callable(value):
+        with contextlib.suppress(UnknownCodeError):
+            return described(value, exact=True)
+    # What pickle would keep: the class, its arguments and its state.
+    parts = value.__reduce_ex__(2)
+    return _settings([list(part) if isinstance(part, Iterator) else part for part in parts])
 
 
 def _is_ours(value: Any) -> bool:
@@ -82,15 +114,17 @@ def _key(description: Any) -> str:
 def experiment_key(experiment: Experiment) -> str:
     """Covers the instance, table contents included, and the code that plays it."""
     source, env = experiment.source, experiment.source.shared
+    kwargs = sorted(source.kwargs.items())
     if env is not None:
         instance: Any = [type(env), env._law(), source.arm_names, source.expert_names]
     elif isinstance(source.given, str):
         spec = gym.spec(source.name)
         module = str(spec.entry_point).partition(":")[0].partition(".")[0]
         code = _installed_version(module) if isinstance(spec.entry_point, str) else spec.entry_point
-        instance = [spec.id, spec.kwargs, spec.max_episode_steps, code, source.kwargs]
+        instance = [spec.id, spec.kwargs, spec.max_episode_steps, spec.additional_wrappers]
+        instance += [code, kwargs]
     else:
-        instance = [source.given, source.kwargs]
+        instance = [source.given, kwargs]
     parts = [instance, experiment.rounds, experiment.seed, experiment.delay]
     loops = source_digest(f"{__package__}.runner")
     return _key([__version__, loops, described(parts, exact=True)])
@@ -110,4 +144,5 @@ def agent_key(recipe: Recipe, resolved_options: Mapping[str, Any]) -> str:
         return _key([described(recipe.factory, exact=True), resolved_options])
     if recipe.version is None:
         raise UnknownCodeError(recipe.name)
-    return _key([recipe.name, recipe.version, described(recipe.options, exact=True)])
+    options = described(sorted(recipe.options.items()), exact=True)
+    return _key([recipe.name, recipe.version, options])

@@ -29,6 +29,8 @@ def results_table(results: Results) -> str:
     )
     metrics = [metric, *(["gap_regret", "corruption"] if is_corrupted else [])]
     header = ["agent", metric, "vs best", *(name.replace("_", " ") for name in metrics[1:])]
+    runs, seed = results.parameters["runs"], results.parameters["seed"]
+    is_uneven = any(len(each.runs) != runs for each in results.values())  # Only from a store.
     rows = []
     for label in labels:
         agent = results[label]
@@ -42,11 +44,13 @@ def results_table(results: Results) -> str:
                 f"{agent.reward[:, -1].mean() / horizon:.4f}",
                 f"{agent.seconds.mean() / horizon * 1e6:,.3f}",
                 agent.loop,
+                *[f"{len(agent.runs):,}"] * is_uneven,
             ]
         )
-    runs = results.parameters["runs"]
-    title = f"{describe_env(results)}: {runs:,} run{'s' * (runs > 1)} of {horizon:,} rounds"
-    lines = [title, text_table([*header, "reward/round", "µs/round", "loop"], rows)]
+    count = f"{'up to ' * is_uneven}{runs:,} run{'s' * (runs > 1)} of {horizon:,} rounds"
+    title = f"{describe_env(results)}: {count}" + (f", seed {seed}" if seed else "")
+    header += ["reward/round", "µs/round", "loop", *["runs"] * is_uneven]
+    lines = [title, text_table(header, rows)]
     if runs > 1:
         lines.append("± is a 95% confidence interval. 'vs best' is paired run by run.")
     return "\n".join(lines)

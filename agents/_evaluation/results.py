@@ -120,8 +120,8 @@ class Results(Mapping[str, AgentResults]):
 
     def curve(self, label: str, metric: str | None = None) -> NDArray[np.float64]:
         """One agent's metric, with shape (runs, checkpoints)."""
-        curve: NDArray[np.float64] | None
-        curve = getattr(self[label], check.choice("metric", metric or self.metric, CURVES))
+        name = check.choice("metric", metric or self.metric, CURVES)
+        curve: NDArray[np.float64] | None = getattr(self[label], name)
         if curve is None:
             raise ValueError(f"This environment reports no {metric}. Use metric='reward'.")
         return curve
@@ -135,6 +135,8 @@ class Results(Mapping[str, AgentResults]):
     ) -> Estimate:
         """The final mean of `first` less that of `second`, paired run by run."""
         _, ours, theirs = np.intersect1d(self[first].runs, self[second].runs, return_indices=True)
+        if not len(ours):
+            raise ValueError(f"{first!r} and {second!r} have no run in common, so none is paired.")
         finals = self.curve(first, metric)[ours, -1] - self.curve(second, metric)[theirs, -1]
         return estimate(finals, confidence)
 
@@ -150,7 +152,7 @@ class Results(Mapping[str, AgentResults]):
         import pandas as pd
 
         frame = pd.DataFrame(tidy_columns(self))
-        frame.attrs = {**self.parameters, "version": self.version}
+        frame.attrs.update(self.parameters.items(), version=self.version)
         return frame
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:

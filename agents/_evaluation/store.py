@@ -2,14 +2,16 @@
 
 Format 1 is marked by the file's `application_id` and `user_version`. An experiment is an
 environment with its seed, checkpoints and delay; a series is one agent's runs of one experiment.
-Rows of runs are only ever added. Each carries a checksum, since SQLite keeps none.
+No row is ever removed. Each carries a checksum, since SQLite keeps none.
 """
 
 import contextlib
 import json
 import os
 import sqlite3
+import struct
 import time
+import warnings
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -17,16 +19,20 @@ from typing import Any, Self
 
 import numpy as np
 
+from bandit_envs import _checks as check
+
 from .run import CURVES, Run
 
 _APPLICATION_ID = int.from_bytes(b"BNDT")
 _VERSION = 1
 _LOCK_SECONDS = 120
+_MAX_UNSAVED_SECONDS = 0.1
 _SCHEMA = (
     "CREATE TABLE experiments (id INTEGER PRIMARY KEY, key TEXT UNIQUE NOT NULL,"
-    " description TEXT NOT NULL)",
+    " description TEXT NOT NULL, checksum INTEGER NOT NULL)",
     "CREATE TABLE series (id INTEGER PRIMARY KEY, experiment INTEGER NOT NULL, key TEXT NOT NULL,"
-    " label TEXT NOT NULL, description TEXT NOT NULL, UNIQUE (experiment, key))",
+    " label TEXT NOT NULL, description TEXT NOT NULL, checksum INTEGER NOT NULL,"
+    " UNIQUE (experiment, key))",
     "CREATE TABLE runs (series INTEGER NOT NULL, run INTEGER NOT NULL, curves BLOB NOT NULL,"
     " pulls BLOB NOT NULL, seconds REAL NOT NULL, loop TEXT NOT NULL, checksum INTEGER NOT NULL,"
     " PRIMARY KEY (series, run))",
@@ -41,14 +47,18 @@ class StoreError(RuntimeError):
 
 class Store:
     def __init__(self, path: str | os.PathLike[str], *, create: bool = True) -> None:
+        if not isinstance(path, str | os.PathLike):
+            raise TypeError(f"store must be the path of a file, not {check.shown(path)}.")
         self._path = Path(path)
         self._unsaved: list[tuple[Any, ...]] = []
-        self._unsaved_seconds = self._commit_seconds = 0.0
-        if self._path.is_dir():
-            raise StoreError(f"The store {path} is a folder. Name a file, such as runs.sqlite.")
+        self._next_commit = 0.0
         if not create and not self._path.exists():
             raise FileNotFoundError(f"There is no store at {path}.")
         with self._explained():
+            if self._path.exists() and not self._path.is_file():
+                raise StoreError(
+                    f"The store {path} is a folder or a device. Name a file, such as runs.sqlite."
+                )
             self._path.parent.mkdir(parents=True, exist_ok=True)
             # SQLite takes a file shorter than its header for an empty database, and overwrites it.
             if self._path.exists() and 0 < self._path.stat().st_size < 100:
@@ -79,56 +89,84 @@ class Store:
             " WHERE experiments.key = ? AND series.key = ?"
         )
         if not self._read(find, experiment_key, agent_key):
+            experiment, agent = json.dumps(experiment), json.dumps(agent)
+            label = json.dumps(label)  # SQLite refuses text that is not valid Unicode.
             with self._transaction():
                 self._db.execute(
-                    "INSERT OR IGNORE INTO experiments VALUES (NULL, ?, ?)",
-                    (experiment_key, json.dumps(experiment)),
+                    "INSERT OR IGNORE INTO experiments VALUES (NULL, ?, ?, ?)",
+                    (experiment_key, experiment, _checksum(experiment)),
                 )
                 self._db.execute(
-                    "INSERT OR IGNORE INTO series SELECT NULL, id, ?, ?, ? FROM experiments"
+                    "INSERT OR IGNORE INTO series SELECT NULL, id, ?, ?, ?, ? FROM experiments"
                     " WHERE key = ?",
-                    (agent_key, label, json.dumps(agent), experiment_key),
+                    (agent_key, label, agent, _checksum(label, agent), experiment_key),
                 )
-        return int(self._read(find, experiment_key, agent_key)[0][0])
+        found = self._read(find, experiment_key, agent_key)
+        if not found:
+            raise StoreError(f"The store {self._path} is damaged: its index has changed.")
+        return int(found[0][0])
 
-    def experiments(self) -> list[tuple[int, Any]]:
-        rows = self._read("SELECT id, description FROM experiments ORDER BY id")
-        return [(id, json.loads(description)) for id, description in rows]
+    def experiments(self) -> list[tuple[Any, ...]]:
+        """Each experiment's id and description."""
+        return self._descriptions("SELECT id, description, checksum FROM experiments ORDER BY id")
 
-    def series(self, experiment: int) -> list[tuple[int, str, Any]]:
-        query = "SELECT id, label, description FROM series WHERE experiment = ? ORDER BY id"
-        return [(id, label, json.loads(text)) for id, label, text in self._read(query, experiment)]
+    def series(self, experiment: int) -> list[tuple[Any, ...]]:
+        """Each series' id, label and description."""
+        query = "SELECT id, label, description, checksum FROM series WHERE experiment = ?"
+        return self._descriptions(f"{query} ORDER BY id", experiment)
 
-    def runs(self, series: int, below: int = 2**62) -> list[Run]:
+    def runs(self, series: int, below: int = 2**62, *, skip_damaged: bool = False) -> list[Run]:
         query = (
             "SELECT run, curves, pulls, seconds, loop, checksum FROM runs"
             " WHERE series = ? AND run < ? ORDER BY run"
         )
         runs = []
-        for index, curves, pulls, seconds, loop, checksum in self._read(query, series, below):
-            if zlib.crc32(curves + pulls) != checksum:
-                raise StoreError(f"The store {self._path} is damaged: run {index} has changed.")
-            table = np.frombuffer(curves, "<f8").reshape(len(CURVES), -1)
-            runs.append(Run(index, table, np.frombuffer(pulls, "<i8"), seconds, loop))
+        for *row, checksum in self._read(query, series, below):
+            index, curves, pulls, seconds, loop = row
+            if _checksum(series, *row) == checksum:
+                table = np.frombuffer(curves, "<f8").reshape(len(CURVES), -1)
+                runs.append(Run(index, table, np.frombuffer(pulls, "<i8"), seconds, loop))
+                continue
+            fault = f"The store {self._path} is damaged: run {index} has changed."
+            if not skip_damaged:
+                raise StoreError(f"{fault} The call that stored it will play it again.")
+            warnings.warn(f"{fault} It will be played again.", stacklevel=4)
         return runs
+
+    def require_writable(self) -> None:
+        """Fail now, rather than after a long run."""
+        with self._transaction():
+            self._db.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
 
     def add(self, series: int, run: Run) -> None:
         curves, pulls = run.curves.astype("<f8").tobytes(), run.pulls.astype("<i8").tobytes()
-        checksum = zlib.crc32(curves + pulls)
-        self._unsaved.append((series, run.index, curves, pulls, run.seconds, run.loop, checksum))
-        self._unsaved_seconds += run.seconds
+        row = (series, run.index, curves, pulls, run.seconds, run.loop)
+        self._unsaved.append((*row, _checksum(*row)))
         # A compiled run can be far quicker than a commit. Such runs share one.
-        if run.loop != "compiled" or self._unsaved_seconds >= min(0.1, 5 * self._commit_seconds):
+        is_quick = run.loop == "compiled" and run.seconds < _MAX_UNSAVED_SECONDS
+        if not is_quick:
+            self._commit()
+        self.commit_if_due()
+
+    def commit_if_due(self) -> None:
+        if self._unsaved and time.monotonic() >= self._next_commit:
             self._commit()
 
     def _commit(self) -> None:
         if self._unsaved:
-            began = time.perf_counter()
+            began = time.monotonic()
             with self._transaction():
-                insert = "INSERT OR IGNORE INTO runs VALUES (?, ?, ?, ?, ?, ?, ?)"
+                # A row that is there already is damaged, or is another process's equal run.
+                insert = "INSERT OR REPLACE INTO runs VALUES (?, ?, ?, ?, ?, ?, ?)"
                 self._db.executemany(insert, self._unsaved)
-            self._unsaved, self._unsaved_seconds = [], 0.0
-            self._commit_seconds = time.perf_counter() - began
+            self._unsaved, now = [], time.monotonic()
+            self._next_commit = now + min(_MAX_UNSAVED_SECONDS, 10 * (now - began))
+
+    def _descriptions(self, query: str, *values: Any) -> list[tuple[Any, ...]]:
+        rows = self._read(query, *values)
+        if any(_checksum(*texts) != checksum for _, *texts, checksum in rows):
+            raise StoreError(f"The store {self._path} is damaged: a description has changed.")
+        return [(id, *map(json.loads, texts)) for id, *texts, _ in rows]
 
     def _check_format(self, create: bool) -> None:
         query = (
@@ -160,8 +198,7 @@ class Store:
                 try:
                     return self._db.execute(statement, values).fetchall()
                 except sqlite3.OperationalError as error:
-                    is_busy = error.sqlite_errorcode & 0xFF == sqlite3.SQLITE_BUSY
-                    if not is_busy or time.monotonic() > deadline:
+                    if _code(error) != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
                         raise
                     time.sleep(0.01)
 
@@ -180,8 +217,8 @@ class Store:
     def _explained(self) -> Iterator[None]:
         try:
             yield
-        except (sqlite3.Error, OSError) as error:
-            code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+        except (sqlite3.Error, OSError, UnicodeDecodeError) as error:
+            code = _code(error)
             if code == sqlite3.SQLITE_NOTADB:
                 raise self._foreign() from None
             advice = ""
@@ -190,4 +227,22 @@ class Store:
                     " The disk may be full. The stored runs are safe: free some space, and make "
                     "the same call again."
                 )
+            elif code == sqlite3.SQLITE_BUSY:
+                advice = f" Another process has held it for {_LOCK_SECONDS} seconds."
+            elif code == sqlite3.SQLITE_CORRUPT:
+                advice = " The file is damaged or cut short."
             raise StoreError(f"Cannot use the store {self._path}: {error}.{advice}") from error
+
+
+def _code(error: Exception) -> int:
+    return int(getattr(error, "sqlite_errorcode", 0)) & 0xFF
+
+
+def _checksum(*cells: Any) -> int:
+    """CRC-32 of blobs as they are, floats as little-endian doubles, and the rest as text."""
+    checksum = 0
+    for cell in cells:
+        if not isinstance(cell, bytes):
+            cell = struct.pack("<d", cell) if isinstance(cell, float) else f"{cell},".encode()
+        checksum = zlib.crc32(cell, checksum)
+    return checksum

@@ -1,12 +1,15 @@
 """`sweep`: `evaluate` over a grid."""
 
 import itertools
+import math
+import numbers
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from bandit_envs import __version__
 from bandit_envs import _checks as check
+from bandit_envs._limits import TooLargeError, require_memory
 
 from .._registry import Recipe
 from .delay import DelayLike
@@ -30,6 +33,16 @@ if TYPE_CHECKING:
 
 Grid = Mapping[str, Iterable[Any]]
 _OWN_COLUMNS = ("agent", "run", "round", *CURVES)
+_MAX_COMBINATIONS = 100_000
+
+
+class _Value(NamedTuple):
+    given: Any
+    cell: Any  # What stands for it in the frame.
+
+
+_Axes = Mapping[str, list[_Value]]
+_Setting = dict[str, _Value]
 
 
 def sweep(
@@ -76,14 +89,21 @@ def sweep(
     for name in names:
         if names.count(name) > 1 or name in _OWN_COLUMNS:
             raise ValueError(f"The option {name!r} would give the frame two columns of that name.")
+    count = math.prod(len(values) for values in (agent_axes | env_axes).values())
+    check.whole("The number of combinations", count, limit=_MAX_COMBINATIONS)
+    if not isinstance(env_kwargs, Mapping | None):
+        raise TypeError(f"env_kwargs must be a dict, not {check.shown(env_kwargs)}.")
     recipes, origins = _variants(labelled(agents), agent_axes)
-    cells = []
-    for setting in _combinations(env_axes):
-        arguments = {**(env_kwargs or {}), **setting}
+    cells, settings = [], _combinations(env_axes)
+    for setting in settings:
+        arguments = {**(env_kwargs or {}), **_given(setting)}
         length = arguments.pop("horizon") if "horizon" in setting else horizon
         lateness = arguments.pop("delay") if "delay" in setting else delay
         experiment = plan_experiment(env, arguments, length, seed, checkpoints, loop, lateness)
         cells.append((setting, Evaluation(experiment, recipes, runs)))
+        if len(cells) == 1:
+            n_bytes = 2 * len(settings) * cells[0][1].n_bytes
+            require_memory(n_bytes, "The sweep", "Ask for fewer values, runs or checkpoints.")
 
     frames = []
     with workers, progress_bar(sum(cell.n_rounds for _, cell in cells), progress) as report:
@@ -93,34 +113,55 @@ def sweep(
             for variant, rows in frame.groupby("agent", sort=False):
                 label, options = origins[str(variant)]
                 values = {**options, **setting}
-                columns = {name: [_cell(value)] * len(rows) for name, value in values.items()}
+                columns = {name: [value.cell] * len(rows) for name, value in values.items()}
                 frames.append(rows.assign(agent=label, **columns))
     whole = pd.concat(frames, ignore_index=True)
     whole = whole.reindex(columns=["agent", *names, *(c for c in _OWN_COLUMNS[1:] if c in whole)])
     fixed = {"env": cells[0][1].experiment.source.name, "env_kwargs": described(env_kwargs or {})}
-    whole.attrs = {**fixed, "seed": seed, "runs": runs, "version": __version__}
+    whole.attrs.update(fixed.items(), seed=seed, runs=runs, version=__version__)
     return whole
 
 
-def _axes(argument: str, grid: Any) -> dict[str, list[Any]]:
+def _axes(argument: str, grid: Any) -> dict[str, list[_Value]]:
     if not isinstance(grid, Mapping | None):
         raise TypeError(f"{argument} must be a dict of lists, not {check.shown(grid)}.")
     axes = {}
     for name, values in (grid or {}).items():
-        is_list = isinstance(values, Iterable) and not isinstance(values, str)
-        axes[name] = list(values) if is_list else []
-        if not axes[name]:
-            raise ValueError(f"{argument}[{name!r}] must list values, not {check.shown(values)}.")
+        axis = f"{argument}[{name!r}]"
+        is_list = isinstance(values, Iterable) and not isinstance(values, str | Mapping)
+        listed = list(itertools.islice(values, _MAX_COMBINATIONS + 1)) if is_list else []
+        if not listed:
+            raise ValueError(f"{axis} must list values, not {check.shown(values)}.")
+        if len(listed) > _MAX_COMBINATIONS:
+            raise TooLargeError(f"{axis} is past the limit of {_MAX_COMBINATIONS:,} values.")
+        axes[name] = _told_apart(axis, listed)
     return axes
 
 
-def _combinations(axes: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
+def _told_apart(axis: str, values: list[Any]) -> list[_Value]:
+    """Values that look alike in a frame, such as two lambdas, are numbered."""
+    by_cell: dict[Any, Any] = {}
+    for place, value in enumerate(values, 1):
+        cell = _cell(value)
+        if cell in by_cell:
+            if isinstance(value, numbers.Number | str | None):
+                raise ValueError(f"{axis} lists {check.shown(value)} twice.")
+            cell = f"{cell} ({place})"
+        by_cell[cell] = value
+    return [_Value(value, cell) for cell, value in by_cell.items()]
+
+
+def _given(setting: _Setting) -> dict[str, Any]:
+    return {name: value.given for name, value in setting.items()}
+
+
+def _combinations(axes: _Axes) -> list[_Setting]:
     return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
 
 
 def _variants(
-    recipes: Mapping[str, Recipe], axes: Mapping[str, list[Any]]
-) -> tuple[dict[str, Recipe], dict[str, tuple[str, dict[str, Any]]]]:
+    recipes: Mapping[str, Recipe], axes: _Axes
+) -> tuple[dict[str, Recipe], dict[str, tuple[str, _Setting]]]:
     """Each agent at each setting under a label of its own, and where each label came from."""
     variants: dict[str, Recipe] = {}
     origins = {}
@@ -130,11 +171,11 @@ def _variants(
         free = [name for name in (axes if valid is None else valid) if name not in recipe.options]
         swept.update(free)
         for options in _combinations({name: axes[name] for name in axes if name in free}):
-            listed = ",".join(f"{name}={_cell(value)}" for name, value in options.items())
+            listed = ",".join(f"{name}={value.cell}" for name, value in options.items())
             variant = f"{label}{',' if ':' in label else ':'}{listed}" if options else label
             while variant in variants:
                 variant += "'"
-            variants[variant] = recipe.with_options(options)
+            variants[variant] = recipe.with_options(_given(options))
             origins[variant] = (label, options)
     check.known_options("Among these agents, agent_grid", axes, sorted(swept))
     return variants, origins
@@ -142,7 +183,7 @@ def _variants(
 
 def _cell(value: Any) -> Any:
     """A value that a frame can group by."""
-    plain = described(value)
+    plain = float(value) if isinstance(value, float) else described(value)
     if isinstance(plain, list):
         return tuple(_cell(item) for item in plain)
     return str(plain) if isinstance(plain, dict) else plain

@@ -4,14 +4,16 @@ import os
 import signal
 import threading
 import time
+import uuid
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, Future
+from concurrent.futures import CancelledError, Executor, Future
 from dataclasses import dataclass
 from queue import Empty, SimpleQueue
 from typing import Any, Self
 
 import cloudpickle
 
+from bandit_envs import __version__
 from bandit_envs import _checks as check
 
 from .._registry import Recipe
@@ -23,6 +25,8 @@ _STEP_ROUND_SECONDS = 1e-4  # A guess for a user's agent, on the slow side.
 _MAX_IN_FLIGHT = 4096
 _MAX_BYTES_IN_FLIGHT = 2**30
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+# Batches whose caller has given up. A task on a thread of this process sees that, and stops.
+_abandoned: set[str] = set()
 
 
 @dataclass(frozen=True)
@@ -43,20 +47,22 @@ class Workers:
                 f"executor must be a concurrent.futures executor, not {check.shown(executor)}. "
                 "For Dask, pass client.get_executor()."
             )
-        if jobs is None or jobs == -1:
+        if jobs is None:
+            jobs = 1
+        elif jobs == -1:
             import loky
 
-            jobs = 1 if jobs is None else loky.cpu_count()
+            jobs = loky.cpu_count()
         self._jobs = check.whole("jobs (or -1 for all cores)", jobs, limit=4096)
         self._executor = executor
         self._own_pool: Any = None
+        self._pool_size = 0
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._own_pool is not None:
-            self._own_pool.shutdown(wait=True, kill_workers=True)
+        self._close_pool()
 
     def play(
         self,
@@ -67,7 +73,7 @@ class Workers:
     ) -> None:
         """Call `finish(label, run)` in this thread for every run, in any order."""
         n_runs = sum(len(each.indices) for each in assignments)
-        if self._executor is None and (self._jobs == 1 or n_runs == 0):
+        if n_runs == 0 or (self._executor is None and self._jobs == 1):
             for each in assignments:
                 for index in each.indices:
                     finish(each.label, play_run(experiment, each.label, each.recipe, index, report))
@@ -78,17 +84,20 @@ class Workers:
                 finish(label, run)
                 report(experiment.horizon)
 
-        self._farm_out(experiment, assignments, collect)
+        self._farm_out(experiment, assignments, collect, report)
 
     def _farm_out(
         self,
         experiment: Experiment,
         assignments: Sequence[Assignment],
         collect: Callable[[str, Future[list[Run]]], None],
+        report: Callable[[int], None],
     ) -> None:
         payload = _pickled(experiment, "the environment")
         tasks = list(self._tasks(experiment, assignments, len(payload)))[::-1]
-        executor = self._executor or self._pool()
+        executor = self._executor or self._pool(min(self._jobs, len(tasks)))
+        # Dask takes tasks with equal arguments for one task, even those of different callers.
+        batch = uuid.uuid4().hex
         window = 2 * self._jobs + 2
         if self._executor is not None:
             window = max(window, min(_MAX_IN_FLIGHT, _MAX_BYTES_IN_FLIGHT // len(payload)))
@@ -98,19 +107,23 @@ class Workers:
             while tasks or labels:
                 if tasks and len(labels) < window and done.empty():
                     label, recipe, indices = tasks.pop()
-                    future = executor.submit(_play_task, payload, label, recipe, indices)
+                    future = executor.submit(
+                        _play_task, __version__, batch, payload, label, recipe, indices
+                    )
                     labels[future] = label
                     future.add_done_callback(done.put)
                     continue
                 try:
                     future = done.get(timeout=0.2)  # On Windows, an endless wait ignores Ctrl-C.
                 except Empty:
+                    report(0)
                     continue
                 collect(labels[future], future)
                 del labels[future]
         except BaseException:
             finished = [future for future in labels if future.done()]
             if self._executor is not None:
+                _abandoned.add(batch)
                 for future in labels:
                     future.cancel()
             for future in finished:
@@ -133,14 +146,21 @@ class Workers:
             for start in range(0, len(each.indices), size):
                 yield each.label, recipe, list(each.indices[start : start + size])
 
-    def _pool(self) -> Executor:
-        if self._own_pool is None:
+    def _close_pool(self) -> None:
+        if self._own_pool is not None:
+            self._own_pool.shutdown(wait=True, kill_workers=True)
+        self._own_pool, self._pool_size = None, 0
+
+    def _pool(self, size: int) -> Executor:
+        if size > self._pool_size:
+            self._close_pool()
             # Unlike multiprocessing, loky spawns without importing the user's script again.
             import loky
 
             threads = str(max(1, loky.cpu_count() // self._jobs))
+            self._pool_size = size
             self._own_pool = loky.ProcessPoolExecutor(
-                self._jobs,
+                size,
                 initializer=_start_worker,
                 initargs=(os.getpid(),),
                 env={name: os.environ.get(name, threads) for name in _THREAD_LIMITS},
@@ -155,9 +175,27 @@ def _pickled(value: object, what: str) -> bytes:
         raise TypeError(f"Cannot send {what} to a worker: {error}. Use jobs=1.") from error
 
 
-def _play_task(experiment: bytes, label: str, recipe: bytes, indices: list[int]) -> list[Run]:
-    arguments = cloudpickle.loads(experiment), label, cloudpickle.loads(recipe)
-    return [play_run(*arguments, index) for index in indices]
+def _play_task(
+    version: str, batch: str, experiment: bytes, label: str, recipe: bytes, indices: list[int]
+) -> list[Run]:
+    if version != __version__:
+        raise RuntimeError(
+            f"A worker has bandit-envs {__version__}, but the caller has {version}, and their "
+            "runs may differ. Install the same release on both."
+        )
+    try:
+        arguments = cloudpickle.loads(experiment), label, cloudpickle.loads(recipe)
+    except ModuleNotFoundError as error:
+        raise ImportError(
+            f"A worker cannot import {error.name}, which agent {label!r} or its environment needs. "
+            "Install it on every worker, or send it with Dask's client.upload_file."
+        ) from error
+
+    def stop_if_abandoned(_: int) -> None:
+        if batch in _abandoned:
+            raise CancelledError
+
+    return [play_run(*arguments, index, stop_if_abandoned) for index in indices]
 
 
 def _start_worker(parent_pid: int) -> None:
