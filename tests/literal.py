@@ -1,5 +1,6 @@
 """Literal transcriptions of the published rules, which share no code with the library."""
 
+import itertools
 import math
 
 import numpy as np
@@ -31,7 +32,7 @@ def selection_chances(lags, law, arms=None):
         def integrand(x):
             return density(x + lags[arm]) * np.prod(cdf(x + others))
 
-        pieces = zip(edges, edges[1:], strict=False)
+        pieces = itertools.pairwise(edges)
         return sum(integrate.quad(integrand, a, b, epsabs=0, epsrel=1e-10)[0] for a, b in pieces)
 
     return np.array([chance(arm) for arm in (range(len(lags)) if arms is None else arms)])

@@ -1,0 +1,95 @@
+"""Native vector environments equal Gymnasium's SyncVectorEnv."""
+
+import copy
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import data_equivalence
+from support import VARIANT_IDS, VARIANTS, required_arguments
+
+from bandit_envs import make_vec
+
+
+def pair(env_id, count=3, **options):
+    options = required_arguments(env_id) | options
+    return make_vec(env_id, count, **options), gym.make_vec(env_id, count, **options)
+
+
+def assert_same(envs, act):
+    first, second = (act(each) for each in envs)
+    assert data_equivalence(first, second, exact=True)
+    return first
+
+
+@pytest.mark.parametrize(("env_id", "options"), VARIANTS, ids=VARIANT_IDS)
+def test_step_for_step_through_autoresets_and_partial_resets(env_id, options):
+    envs, rng = pair(env_id, horizon=7, **options), np.random.default_rng(0)
+    assert [type(each) is gym.vector.SyncVectorEnv for each in envs] == [False, True]
+    for space in ("action_space", "observation_space", "single_action_space", "metadata"):
+        assert getattr(envs[0], space) == getattr(envs[1], space)
+    assert_same(envs, lambda each: each.reset(seed=11))
+    for t in range(50):
+        if t in (10, 15):
+            mask = np.array([False, t == 10, t == 15])
+            assert_same(envs, lambda each, m=mask: each.reset(options={"reset_mask": m}))
+        if t == 40:
+            assert_same(envs, lambda each: each.reset(seed=[5, None, 1]))
+        actions = rng.integers(3, size=3)
+        assert_same(envs, lambda each, actions=actions: each.step(actions))
+
+
+def test_info_stays_float_when_one_environment_resets():
+    for envs in pair("Bandit/Stochastic-v0", 2, means=[0.9, 0.5], horizon=1):
+        envs.reset(seed=0)
+        envs.step(np.array([1, 1]))
+        envs.reset(options={"reset_mask": np.array([False, True])})
+        _, rewards, _, _, info = envs.step(np.array([1, 1]))
+        assert info["regret"].dtype == float and info["regret"] == pytest.approx([0, 0.4])
+        assert rewards[0] == 0
+
+
+def test_bad_actions_step_no_environment():
+    envs = pair("Bandit/Stochastic-v0")
+    with pytest.raises(gym.error.ResetNeeded):
+        envs[0].step([0, 0, 0])
+    assert_same(envs, lambda each: each.reset(seed=0))
+    for actions in ([0, 0, -1], [0, 8, 0], [0, 0], [0, 1.5, 0], None):
+        with pytest.raises(ValueError, match="action"):
+            envs[0].step(actions)
+    assert_same(envs, lambda each: [each.step(np.array([0, 1, 2])) for _ in range(9)])
+
+
+def test_a_copy_is_independent_and_results_are_the_callers_to_keep():
+    envs = make_vec("ExpertAdvice/Corrupted-v0", 2, horizon=5)
+    envs.reset(seed=0)
+    twins = envs, copy.deepcopy(envs)
+    kept = assert_same(twins, lambda each: [each.step([0, 1]) for _ in range(12)])
+    assert not data_equivalence(kept[0], kept[1])
+
+
+def test_a_users_adversary_and_wrappers_work():
+    envs = pair("Bandit/Adversarial-v0", adversary=lambda view: view.rng.random(8), horizon=3)
+    assert_same(envs, lambda each: (each.reset(seed=0), [each.step([0, 1, 2]) for _ in range(9)]))
+    wrappers = [lambda env: gym.wrappers.TransformReward(env, lambda reward: -1)]
+    wrapped = gym.make_vec("Bandit/Stochastic-v0", 2, wrappers=wrappers)
+    wrapped.reset(seed=0)
+    assert wrapped.step([0, 0])[1].tolist() == [-1, -1]
+
+
+def test_gymnasiums_vector_wrappers_accept_it():
+    native = make_vec("Bandit/Stochastic-v0", 2, means=[1, 0], horizon=3, render_mode="ansi")
+    envs = gym.wrappers.vector.RecordEpisodeStatistics(native)
+    envs.reset(seed=0)
+    info = [envs.step(np.array([0, 1])) for _ in range(3)][-1][4]
+    assert info["episode"]["r"].tolist() == [3, 0]
+    assert len(envs.render()) == 2 and native.get_attr("horizon") == (3, 3)
+
+
+@pytest.mark.parametrize(
+    ("id", "n", "message"),
+    [("Bandit/Stochastc-v0", 2, "Did you mean"), ("Bandit/Stochastic-v0", 0, "n must be")],
+)
+def test_bad_arguments(id, n, message):
+    with pytest.raises(ValueError, match=message):
+        make_vec(id, n)
