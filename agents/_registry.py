@@ -171,6 +171,8 @@ def _refuse_non_factory(agent: object) -> None:
             f"Got a ready-made {type(agent).__name__} instance, but each run needs a fresh agent. "
             + _FACTORY_HINT
         )
+    if not isinstance(agent, type) and hasattr(getattr(agent, "policy", None), "obs_to_tensor"):
+        raise TypeError("To score a Stable-Baselines3 model, pass bandit_agents.sb3.frozen(model).")
     if not callable(agent):
         raise TypeError(f"{check.shown(agent)} is not an agent. {_FACTORY_HINT}")
 
