@@ -138,7 +138,8 @@ def _describe_advice(state: _State, weights: Floats, lags: Floats, arm: int) -> 
         root = math.sqrt(weights[i])
         z += root * weights[i] * (second_moment - 1.0)
         h += root * (1.0 - weights[i])
-        isolation = max(isolation, weights[i] * largest if lags[i] > 0.0 else 0.0)
+        # The lighter tail alone explores enough for an expert that is close behind.
+        isolation = max(isolation, weights[i] * largest - state.beta / (1.0 + lags[i]))
     ticket[WEIGHT] = inverses[arm]
     ticket[SPREAD] = min(max(z / max(h, _LEAST_CHANCE), 0.0), 1.0)
     ticket[ISOLATION] = min(isolation, 1.0)

@@ -46,8 +46,11 @@ def new_maximum(size: int, *, precise: bool = False) -> Maximum:
     """Chances come out within about one part in 10⁴, or in 10⁸ if `precise`."""
     step, spare = (0.18, 28.0) if precise else (0.33, 9.2)
     count = 8 * math.ceil((spare + math.log(size) / step) / 8)
-    nodes, widths = _rule(count, step)
-    return Maximum(nodes=nodes, widths=widths, rates=np.zeros(count), masses=np.zeros(count))
+    # Each array starts on a cache line: stores that straddle two are much slower to read back.
+    room = np.zeros(4 * count + 8)
+    nodes, widths, rates, masses = room[-room.ctypes.data % 64 // 8 :][: 4 * count].reshape(4, -1)
+    nodes[:], widths[:] = _rule(count, step)
+    return Maximum(nodes=nodes, widths=widths, rates=rates, masses=masses)
 
 
 @inline
@@ -106,7 +109,7 @@ def _start(maximum: Maximum, heavy: float) -> None:
         rates[n] = slopes[n] = 0.0
 
 
-@vectorised
+@inline
 def _add_arms(maximum: Maximum, lag: float, count: float) -> None:
     nodes, rates, slopes = maximum.nodes, maximum.rates, maximum.masses
     first, second = count * maximum.heavy, count * (1.0 - maximum.heavy)
