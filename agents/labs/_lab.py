@@ -1,0 +1,131 @@
+"""What a student's notebook talks to."""
+
+import textwrap
+import traceback
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+from bandit_envs import _checks as check
+
+from .._evaluation.run import AgentError
+from . import _best_of_both_worlds, _expert_advice, _explore_or_exploit, _inside_ftpl_spm
+from ._judging import Check, Mistake
+
+_LABS = (_explore_or_exploit, _best_of_both_worlds, _inside_ftpl_spm, _expert_advice)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The outcome of one check. It is true if the answer passed.
+
+    Attributes:
+        passed: Whether the answer is right.
+        message: What was found, and for a wrong answer, its likely cause.
+    """
+
+    passed: bool
+    message: str
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def _ipython_display_(self) -> None:
+        """Show nothing at the end of a cell, since `check` has printed the message."""
+
+
+class Lab:
+    """One lab's exercises, and a student's progress through them.
+
+    Args:
+        number: The lab, from 1 to 4.
+
+    Attributes:
+        exercises: The exercises' names, in order.
+        verdicts: The latest `Verdict` on each exercise that has been checked.
+
+    Example:
+        >>> import numpy as np
+        >>> lab = Lab(1)
+        >>> verdict = lab.check("regret", lambda means, arms: np.cumsum(max(means) - means[arms]))
+        ✓ Exercise 1 (regret): correct.
+        >>> verdict.passed
+        True
+    """
+
+    def __init__(self, number: int) -> None:
+        if isinstance(number, bool) or number not in range(1, len(_LABS) + 1):
+            raise ValueError(f"The labs are numbered 1 to {len(_LABS)}, not {check.shown(number)}.")
+        self._checks: dict[str, Check] = _LABS[int(number) - 1].CHECKS
+        self.exercises = tuple(self._checks)
+        self.verdicts: dict[str, Verdict] = {}
+
+    def check(self, exercise: str, answer: Any) -> Verdict:
+        """Try a function or class, and print the verdict. A wrong answer raises no error."""
+        title = self._title(exercise)
+        self.verdicts.pop(exercise, None)  # An interrupted check must leave no earlier pass.
+        verdict = self.verdicts[exercise] = _judged(self._checks[exercise], answer)
+        text = f"{'✓' if verdict else '✗'} {title}: {verdict.message}"
+        print("\n  ".join(_wrapped(line) for line in text.splitlines()))
+        return verdict
+
+    def solved(self, *exercises: str) -> bool:
+        """Whether these exercises have all passed. If not, it prints which are still needed."""
+        titles = {name: self._title(name) for name in exercises}
+        waiting = [title for name, title in titles.items() if not self.verdicts.get(name)]
+        if waiting:
+            print(
+                f"This cell waits for {' and '.join(waiting)}. Pass the check, then run it again."
+            )
+        return not waiting
+
+    def progress(self) -> None:
+        """Print which exercises have passed."""
+        for name in self.exercises:
+            print("✓" if self.verdicts.get(name) else "✗", self._title(name))
+        n_passed = sum(verdict.passed for verdict in self.verdicts.values())
+        print(f"{n_passed} of {len(self.exercises)} exercises passed.")
+
+    def _title(self, exercise: str) -> str:
+        number = self.exercises.index(check.choice("exercise", exercise, self.exercises)) + 1
+        return f"Exercise {number} ({exercise})"
+
+
+def _wrapped(line: str) -> str:
+    return textwrap.fill(line, 96, subsequent_indent="  ", break_on_hyphens=False)
+
+
+def _judged(judge: Check, answer: Any) -> Verdict:
+    if not callable(answer):
+        return Verdict(False, "give the check your function or class itself, without calling it.")
+    try:
+        with warnings.catch_warnings():
+            # A wrong answer's divisions by zero are explained by the verdict.
+            warnings.simplefilter("ignore", RuntimeWarning)
+            remark = judge(answer)
+    except Mistake as mistake:
+        return Verdict(False, f"not yet.\n{mistake}")
+    except Exception as error:
+        return Verdict(False, _explained(error, answer))
+    return Verdict(True, f"correct. {remark}" if remark else "correct.")
+
+
+def _explained(error: BaseException, answer: Any) -> str:
+    if isinstance(error, AgentError) and error.__cause__:
+        error = error.__cause__
+    own_modules = ("__main__", getattr(answer, "__module__", None))
+    own_frames = [
+        (frame, line)
+        for frame, line in traceback.walk_tb(error.__traceback__)
+        if frame.f_globals.get("__name__") in own_modules
+    ]
+    place = traceback.StackSummary.extract(iter(own_frames))[-1] if own_frames else None
+    if isinstance(error, NotImplementedError):
+        return (
+            f"still blank.\nIn {f'{place.name}()' if place else 'your answer'}, replace `raise "
+            "NotImplementedError` with your code. Run that cell, then this check again."
+        )
+    text = f"not yet.\nYour code led to {type(error).__name__}: {error}"
+    if place:
+        text += f"\nIt was in {place.name}(), at line {place.lineno}: {place.line}"
+    return text
