@@ -169,7 +169,7 @@ class _NativeVectorEnv(VectorEnv[Any, Any, Any]):
 
     def _restart(self, chosen: NDArray[np.bool_], seeds: Sequence[int | None]) -> None:
         batch = self._batch
-        for i in np.flatnonzero(chosen):
+        for i in np.flatnonzero(chosen).tolist():
             batch.observations[i], _ = self._envs[i].reset(seed=seeds[i])
             batch.worlds[i] = self._envs[i]._episode().address
             batch.outcomes[:, i] = 0.0

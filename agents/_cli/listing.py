@@ -17,7 +17,12 @@ from bandit_envs._world import NOISES
 from .._evaluation.identity import described
 from .._registry import OPTIONAL, agent_names, resolve
 
-_CHOICES = {"adversary": ADVERSARIES, "attack": ATTACKS, "noise": NOISES, "order": ORDERS}
+_CHOICES = {
+    "adversary": [*ADVERSARIES],
+    "attack": [*ATTACKS],
+    "noise": [*NOISES],
+    "order": [*ORDERS],
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,9 +34,8 @@ def run(arguments: argparse.Namespace) -> None:
         "environments": {env_id: _environment(env_id) for env_id in bandit_envs.ENV_IDS},
         "agents": {name: _agent(name) for name in agent_names()},
     }
-    choices = {name: list(values) for name, values in _CHOICES.items()}
     if arguments.json:
-        print(json.dumps({**sections, "choices": choices}, indent=2))
+        print(json.dumps({**sections, "choices": _CHOICES}, indent=2))
         return
     headings = ("Environments (--env ID --set NAME=VALUE)", "Agents (--agent NAME:OPTION=VALUE,…)")
     for heading, entries in zip(headings, sections.values(), strict=True):
@@ -39,13 +43,12 @@ def run(arguments: argparse.Namespace) -> None:
         for name, entry in entries.items():
             options = [key if v is None else f"{key}={v}" for key, v in entry["options"].items()]
             print(f"\n  {name}")
-            for text in filter(
-                None, (entry["summary"], options and "options: " + ", ".join(options))
-            ):
+            listed = "options: " + ", ".join(options) if options else ""
+            for text in filter(None, (entry["summary"], listed)):
                 print(textwrap.indent(textwrap.fill(text, 90), " " * 6))
         print()
     print("Choices\n")
-    for name, values in choices.items():
+    for name, values in _CHOICES.items():
         print(f"  {name}: {', '.join(values)}")
 
 

@@ -68,7 +68,7 @@ class Kernel(Generic[R]):
 
     def __call__(self, *arguments: Any) -> R:
         """Call with structs, and let other threads run meanwhile."""
-        return cast(R, self._unlocked(*[getattr(each, "address", each) for each in arguments]))
+        return self._unlocked(*[getattr(each, "address", each) for each in arguments])
 
     @functools.cached_property
     def raw(self) -> Callable[..., R]:

@@ -13,6 +13,8 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
+from numba.core.types.containers import StarArgTuple
+from numba.core.types.misc import unliteral
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
     infer_getattr,
@@ -44,13 +46,13 @@ class _Field(NamedTuple):
     type: Any
 
 
-class _StructType(types.Type):  # type: ignore[misc]
+class _StructType(types.Type):
     def __init__(self, name: str, fields: dict[str, _Field]) -> None:
         self.fields = fields
         super().__init__(name)
 
 
-class _KernelType(types.Type):  # type: ignore[misc]
+class _KernelType(types.Type):
     def __init__(self, result: Any) -> None:
         self.result = result
         super().__init__(f"Kernel[{result}]")
@@ -93,16 +95,17 @@ class Struct:
             word = cls._n_words
             cls._n_words += 1
             access: object = _Reference(name, word)
+            origin: object = get_origin(kind)
             if kind in (int, float, bool):
                 numba_type = numba.boolean if kind is bool else NUMBA_TYPES[kind]
                 access = _number(word, kind)
                 cls._numbers += (name,)
-            elif get_origin(kind) is Annotated:
+            elif origin is Annotated:
                 _, dtype, ndim = get_args(kind)
                 numba_type = types.Array(numba.from_dtype(np.dtype(dtype)), ndim, "C")
                 access = _Reference(name, word, (dtype, ndim))
                 cls._n_words += ndim
-            elif get_origin(kind) is Kernel:
+            elif origin is Kernel:
                 numba_type = _KernelType(NUMBA_TYPES.get(get_args(kind)[0], numba.void))
             else:
                 numba_type = kind.numba_type
@@ -197,7 +200,7 @@ def _call(typing_context: Any, target: Any, *arguments: Any) -> Any:
         returned = builder.call(builder.bitcast(values[0], prototype.as_pointer()), passed)
         return context.get_dummy_value() if is_void else returned
 
-    packed = types.StarArgTuple.from_types([types.unliteral(each) for each in arguments])
+    packed = StarArgTuple.from_types([unliteral(each) for each in arguments])
     return target.result(target, packed), generate
 
 
