@@ -283,21 +283,8 @@ def tail(bench):
         row(f"K={size}, gap {gap}", *cells)
 
 
-def speed(bench):
-    """Nanoseconds a round with the environment, at T = 100,000: the best of 15 runs, in turns."""
-    agents, horizon, best = [OURS, "ftpl-spm", RIVAL], 100_000, {}
-    row("", *agents)
-    for size in (8, 128, 1024):
-        turns = [bench.play(agents, STOCHASTIC, {"n_arms": size}, horizon, 3) for _ in range(5)]
-        best[size] = [min(each[agent].seconds.min() for each in turns) for agent in agents]
-        row(f"K={size}", *(f"{seconds / horizon * 1e9:.0f}" for seconds in best[size]))
-    bench.judge("cost over ftpl-spm's at K=8", best[8][0] / best[8][1], 4)
-    bench.judge("cost over tsallis-ftrl's at K=1024", best[1024][0] / best[1024][2], 1)
-
-
 PARTS = {
-    part.__name__: part
-    for part in (seven, fresh, oblivious, adaptive, corrupted, experts, tail, speed)
+    part.__name__: part for part in (seven, fresh, oblivious, adaptive, corrupted, experts, tail)
 }
 
 

@@ -1,0 +1,43 @@
+# Each target makes the virtual environment that it needs. Set PYTHON to choose the interpreter.
+PYTHON ?= python3
+# The release of PyTorch that the tests run on. They need no GPU, so a CPU build serves.
+TORCH ?= torch==2.13.0
+DEV := .venv-dev/bin
+PEERS := $(patsubst benchmarks/peers/%.txt,.venv-peers/%/ready,$(wildcard benchmarks/peers/*.txt))
+
+.PHONY: run test lint docs bench labs
+
+run: .venv/ready
+	.venv/bin/bandits compare $(ARGS)
+
+test: .venv-dev/ready
+	$(DEV)/python -m pytest -n auto $(ARGS)
+
+lint: .venv-dev/ready
+	$(DEV)/ruff check .
+	$(DEV)/ruff format --check .
+	$(DEV)/mypy --strict
+
+docs: .venv-dev/ready
+	$(DEV)/mkdocs build --strict
+
+bench: .venv/ready $(PEERS)
+	.venv/bin/python benchmarks/speed.py $(ARGS)
+
+labs: .venv-dev/ready
+	$(DEV)/python examples/labs/build.py $(ARGS)
+
+.venv/ready: pyproject.toml
+	$(PYTHON) -m venv .venv
+	.venv/bin/python -m pip install --quiet --editable .
+	touch $@
+
+.venv-dev/ready: pyproject.toml
+	$(PYTHON) -m venv .venv-dev
+	$(DEV)/python -m pip install --quiet --editable ".[test,dev,sb3]" "$(TORCH)"
+	touch $@
+
+.venv-peers/%/ready: benchmarks/peers/%.txt
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --requirement $<
+	touch $@

@@ -1,0 +1,130 @@
+"""Times one round from Python, for a peer's policy or for ours, with one loop for all.
+
+As a script, it serves `speed.py` from a peer's own environment: it reads lines of
+`[name, n_arms]`, and answers each with the seconds that a round took.
+"""
+
+import functools
+import json
+import os
+import random
+import sys
+import time
+
+_SECONDS = 0.2
+_MAX_ROUNDS = 8000  # A timing's. In all they stay below the 100,000 at which river's Exp3 fails.
+_BATCH = 20
+
+
+def smpybandits(policy_name, n_arms):
+    from SMPyBandits import Policies
+
+    policy = getattr(Policies, policy_name)(n_arms)
+    policy.startGame()
+    return policy.choice, policy.getReward
+
+
+def river(policy_name, n_arms):
+    from river import bandit, proba
+
+    options = {
+        "Exp3": {"gamma": 0.1},
+        "UCB": {"delta": 1},
+        "ThompsonSampling": {"reward_obj": proba.Beta()},
+    }[policy_name]
+    policy = getattr(bandit, policy_name)(seed=0, **options)
+    return functools.partial(policy.pull, list(range(n_arms))), policy.update
+
+
+def vowpalwabbit(_, n_arms):
+    from vowpalwabbit import Workspace
+
+    workspace, chances = Workspace(f"--cb_explore {n_arms} --quiet"), []
+
+    def choose():
+        chances[:] = workspace.predict("|")
+        return random.choices(range(n_arms), chances)[0]
+
+    return choose, lambda arm, reward: workspace.learn(f"{arm + 1}:{-reward}:{chances[arm]} |")
+
+
+def coba(_, n_arms):
+    from coba import BanditEpsilonLearner
+
+    learner, arms = BanditEpsilonLearner(), list(range(n_arms))
+    return (
+        lambda: learner.predict(None, arms)[0],
+        lambda arm, reward: learner.learn(None, arm, reward, None),
+    )
+
+
+def mabwiser(_, n_arms):
+    from mabwiser.mab import MAB, LearningPolicy
+
+    arms = list(range(n_arms))
+    policy = MAB(arms, LearningPolicy.UCB1())
+    policy.fit(arms, [0.0] * n_arms)
+    return policy.predict, lambda arm, reward: policy.partial_fit([arm], [reward])
+
+
+def ours(agent_name, n_arms):
+    from bandit_agents import Problem, make_agent
+
+    agent = make_agent(agent_name, Problem(n_arms), seed=0)
+    return functools.partial(agent.act, None), agent.update
+
+
+def _policy_player(library, policy_name, n_arms):
+    choose, learn = library(policy_name, n_arms)
+    means, draw = [0.5625] + [0.4375] * (n_arms - 1), random.Random(0).random
+
+    def play(n_rounds):
+        for _ in range(n_rounds):
+            arm = choose()
+            learn(arm, 1.0 if draw() < means[arm] else 0.0)
+
+    play(n_arms + 100)  # Past the rounds in which some policies only try each arm once.
+    return play
+
+
+def _step_player(env_id, n_arms):
+    import gymnasium as gym
+
+    if env_id == "Buffalo-v0":
+        env = gym.make("buffalo_gym:Buffalo-v0", arms=n_arms, max_episode_steps=10**9)
+    else:
+        env = gym.make(f"bandit_envs:{env_id}", n_arms=n_arms, horizon=10**9)
+    env.reset(seed=0)
+
+    def play(n_rounds):
+        for t in range(n_rounds):
+            env.step(t % n_arms)
+
+    play(100)
+    return play
+
+
+@functools.cache
+def _player(name, n_arms):
+    library, _, own_name = name.partition(" ")
+    if library == "step":
+        return _step_player(own_name, n_arms)
+    libraries = {each.__name__: each for each in (smpybandits, river, vowpalwabbit, coba, mabwiser)}
+    return _policy_player(libraries.get(library.lower(), ours), own_name or library, n_arms)
+
+
+def seconds_a_round(name, n_arms):
+    """`name` is "LIBRARY POLICY", "step ENV_ID", or the name of one of our agents."""
+    play, n_rounds = _player(name, n_arms), 0
+    began = time.perf_counter()
+    while n_rounds < _MAX_ROUNDS and time.perf_counter() - began < _SECONDS:
+        play(_BATCH)
+        n_rounds += _BATCH
+    return (time.perf_counter() - began) / n_rounds
+
+
+if __name__ == "__main__":
+    answers = os.fdopen(os.dup(1), "w")
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Some peers print as they are imported.
+    for line in sys.stdin:
+        print(seconds_a_round(*json.loads(line)), file=answers, flush=True)
