@@ -55,3 +55,15 @@ def test_no_folder_need_be_writable(package):
     blocked = package / "__pycache__"
     blocked.touch()
     assert answer(package, HOME=str(blocked), XDG_CACHE_HOME=str(blocked)) == 10
+
+
+def test_cached_kernels_load_without_the_compiler():
+    """Loading it would add half a second to every command."""
+    program = (
+        "import sys, bandit_agents\n"
+        "results = bandit_agents.evaluate('ftpl-spm', 'Bandit/Corrupted-v0', runs=1)\n"
+        "print(results['ftpl-spm'].regret[0, -1], 'numba.np.linalg' in sys.modules)"
+    )
+    command = [sys.executable, "-c", program]
+    first, second = (subprocess.check_output(command, text=True).split() for _ in range(2))
+    assert second == [first[0], "False"]

@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import gc
 import os
 import sys
 import traceback
@@ -24,6 +25,15 @@ _COMMANDS = {"compare": compare, "study": study, "list": listing}
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"bandits: error: {printable(message)} (see {self.prog} --help)\n")
+
+
+def script() -> int:
+    """The command as a process of its own."""
+    gc.freeze()  # What was imported stays to the end, so searching it for garbage is wasted time.
+    try:
+        return main()
+    finally:
+        gc.freeze()
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -5,6 +5,7 @@ and the compiled loop agree to the bit, and why no loop is compiled for each pai
 environment.
 """
 
+import contextlib
 import ctypes
 import functools
 import hashlib
@@ -15,7 +16,7 @@ import threading
 from collections.abc import Callable
 from pathlib import Path
 from types import FunctionType, ModuleType
-from typing import Any, Generic, TypeVar, cast
+from typing import Any, Generic, NamedTuple, TypeVar, cast
 
 import numba
 
@@ -96,6 +97,9 @@ class Kernel(Generic[R]):
         function = self._function
         # Numba names cache files after the function, and notices edits to its own file alone.
         function.__qualname__ = f"{function.__name__}_{source_digest(function.__module__)}"
+        with contextlib.suppress(Exception):  # It relies on Numba's inside, and is never needed.
+            if cached := _load_quickly(function, signature):
+                return cached
         try:
             return numba.cfunc(signature, cache=True, **_OPTIONS)(function)
         except numba.core.errors.NumbaError:
@@ -106,6 +110,28 @@ class Kernel(Generic[R]):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _find_kernel, (self._function.__module__, self._function.__name__)
+
+
+class _Loaded(NamedTuple):
+    address: int
+    owner: Any  # Keeps the machine code alive.
+
+
+def _load_quickly(function: FunctionType, signature: Any) -> _Loaded | None:
+    """Read the cache without first loading Numba's compiler, which takes half a second."""
+    from numba.core.caching import FunctionCache
+    from numba.core.compiler_lock import global_compiler_lock
+    from numba.core.registry import cpu_target
+    from numba.core.runtime import rtsys
+
+    with global_compiler_lock:
+        context = cpu_target.target_context
+        rtsys.initialize(context)  # The code that reports errors links against it.
+        result = FunctionCache(function)._load_overload(signature, context)
+        if result is None:
+            return None
+        name = result.fndesc.llvm_cfunc_wrapper_name
+        return _Loaded(result.library.get_pointer_to_function(name), result)
 
 
 def kernel(function: Callable[..., R]) -> Kernel[R]:
