@@ -23,12 +23,13 @@ from .._text import printable
 from .common import add_worker_arguments, cluster_executor, count
 from .outputs import check_not_output, plot_worlds, write_tables
 
-_ARM_AGENTS = ("ftpl-spm", "tsallis-ftrl", "exp3", "ucb1", "thompson")
-_EXPERT_AGENTS = ("ftpl-spm", "tsallis-ftrl", "tsallis-spm", "exp4")
-_THREE_WORLDS: dict[str, tuple[str, dict[str, Any]]] = {
-    "stochastic": ("Bandit/Stochastic-v0", {"gap": 0.25}),
-    "corrupted": ("Bandit/Corrupted-v0", {"gap": 0.25}),
-    "adversarial": ("Bandit/Constrained-v0", {"gap": 0.25}),
+_ARM_AGENTS = ("ftpl-spm", "ftpl-spm-rv", "tsallis-ftrl", "exp3", "ucb1", "thompson")
+_EXPERT_AGENTS = ("ftpl-spm", "ftpl-spm-rv", "tsallis-ftrl", "tsallis-spm", "exp4")
+# The constrained adversary is the one that both UCB1 and Thompson sampling fail against.
+_THREE_WORLDS = {
+    "stochastic": "Bandit/Stochastic-v0",
+    "corrupted": "Bandit/Corrupted-v0",
+    "adversarial": "Bandit/Constrained-v0",
 }
 
 
@@ -73,7 +74,7 @@ def run(arguments: argparse.Namespace) -> None:
         folder = _output_folder(arguments)
         worlds = _play(evaluations, arguments)
         if not arguments.json:
-            print("\n\n".join(map(_as_text, worlds.values())), end="\n\n", flush=True)
+            print(_as_text(worlds), end="\n\n", flush=True)
         if folder is not None:
             written = write_tables(folder, worlds, _as_json(worlds))
             if not arguments.no_plot:
@@ -93,7 +94,7 @@ def _worlds(arguments: argparse.Namespace) -> dict[str, tuple[str, dict[str, Any
         return {"table": ("Bandit/Replay-v0", {"rewards": arguments.table, **options})}
     if arguments.env is not None:
         return {"env": (arguments.env, options)}
-    return {name: (id, {**own, **options}) for name, (id, own) in _THREE_WORLDS.items()}
+    return {name: (id, options) for name, id in _THREE_WORLDS.items()}
 
 
 def _evaluations(arguments: argparse.Namespace) -> dict[str, Evaluation]:
@@ -143,8 +144,13 @@ def _play(evaluations: dict[str, Evaluation], arguments: argparse.Namespace) -> 
         }
 
 
-def _as_text(results: Results) -> str:
-    return f"{results}\n\n{pulls_table(results)}" if results.arm_names else str(results)
+def _as_text(worlds: dict[str, Results]) -> str:
+    parts = []
+    for name, results in worlds.items():
+        parts.append(f"{name.capitalize()} world, " * (len(worlds) > 1) + str(results))
+        if results.arm_names:
+            parts.append(pulls_table(results))
+    return "\n\n".join(parts)
 
 
 def _as_json(worlds: dict[str, Results]) -> str:
