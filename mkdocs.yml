@@ -1,0 +1,51 @@
+site_name: bandit-envs
+strict: true
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.sections]
+validation:
+  omitted_files: warn
+  anchors: warn
+markdown_extensions:
+  - tables
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc: { permalink: true, toc_depth: 3 }
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            # The folders are named differently from the packages, so read them as installed.
+            force_inspection: true
+            show_root_heading: true
+            show_source: false
+            show_bases: false
+            heading_level: 2
+            separate_signature: true
+            merge_init_into_class: true
+            filters: ["!^_"]
+nav:
+  - Getting started: index.md
+  - Which agent to choose: choosing.md
+  - Using it:
+      - Environments: environments.md
+      - Tables: tables.md
+      - Evaluating agents: evaluation.md
+      - Large studies: scaling.md
+      - RL pipelines: pipelines.md
+      - Running in service: service.md
+      - Teaching labs: labs.md
+  - Methods and results:
+      - Algorithms: algorithms.md
+      - ftpl-spm-rv: ftpl-spm-rv.md
+      - The study: study.md
+      - Performance: performance.md
+  - Reference:
+      - Limits: limits.md
+      - Architecture: architecture.md
+      - bandit_envs: api/envs.md
+      - bandit_wrappers: api/wrappers.md
+      - bandit_agents: api/agents.md
