@@ -1,6 +1,7 @@
 """From names, classes and factories to agents."""
 
 import dataclasses
+import functools
 import importlib
 import inspect
 import re
@@ -76,6 +77,13 @@ class Recipe:
                     f"{self.name} made a {type(agent).__name__} with no {method}() method. An "
                     "agent needs act(obs) and update(arm, reward)."
                 )
+        if isinstance(agent, BuiltInAgent) and (
+            agent.n_arms != problem.n_arms or agent.n_experts not in (None, problem.n_experts)
+        ):
+            raise ValueError(
+                f"{self.name} made {agent!r}, but the problem has n_arms={problem.n_arms} and "
+                f"n_experts={problem.n_experts}. Take both from the factory's `problem`."
+            )
         return agent
 
     def _has_built_in_constructor(self) -> bool:
@@ -133,6 +141,8 @@ def resolve(agent: AgentLike) -> Recipe:
         for recipe in _BUILT_IN.values():
             if recipe.factory is agent:
                 return recipe
+        if isinstance(agent, functools.partial) and agent.func in ALGORITHMS and not agent.args:
+            return resolve(agent.func).with_options(agent.keywords)
         named = getattr(agent, "func", agent)  # A partial has no name of its own.
         return Recipe(getattr(named, "__name__", type(named).__name__), agent).with_options({})
     name, _, options = agent.partition(":")

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from . import _checks as check
 from ._board import checked_advice
+from ._captured import CapturedState
 from ._world import World
 
 
@@ -44,6 +45,7 @@ class UserRule:
     def __init__(self, role: str, rule: Callable[..., Any], world: World) -> None:
         self._label = f"The {role} {getattr(rule, '__name__', type(rule).__name__)}"
         self._rule = copy.deepcopy(rule)
+        self.captured = CapturedState(self._label, rule)
         self._world = world
         self._rng = np.random.default_rng([world.board.key, *role.encode()])
 

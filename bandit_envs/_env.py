@@ -91,6 +91,8 @@ class BanditEnv(gym.Env[Observation, Any]):
         world = self._new_world()
         self._stepper = Stepper(play=_world.play, world=world)
         self._last_reward = None
+        for rule in filter(None, (self._user_adversary, self._user_attack)):
+            rule.captured.warn_if_changed()
         if self._plan.adversary is not None:
             self._user_adversary = UserRule("adversary", self._plan.adversary, world)
         if callable(self._attack):
@@ -114,7 +116,7 @@ class BanditEnv(gym.Env[Observation, Any]):
         if self._calls_python:
             reward = self._step_with_user_rules(stepper, action)
         else:
-            reward = _world.step.raw(stepper.address, action)
+            self._last_reward = reward = _world.step.raw(stepper.address, action)
             self._rounds_left -= 1
         world = stepper.world
         info = {

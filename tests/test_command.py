@@ -154,3 +154,27 @@ def test_only_the_first_run_says_that_it_is_compiling(tmp_path):
         for _ in range(2)
     )
     assert "Compiling" in first.stderr and "Compiling" not in second.stderr
+
+
+def test_what_a_worker_prints_stays_out_of_the_json():
+    Path("loud.py").write_text(
+        "from bandit_agents import UCB1\n"
+        "def agent(problem, seed):\n"
+        "    print('hello', flush=True)\n"
+        "    return UCB1(n_arms=problem.n_arms)\n"
+    )
+    flags = ["--env", "Bandit/Stochastic-v0", "--agent", "loud.agent", "--json", "--jobs", "2"]
+    command = [sys.executable, "-m", "bandit_agents", "compare", *flags, *SMALL]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert list(json.loads(done.stdout)["agents"]) == ["loud.agent"] and "hello" in done.stderr
+
+
+def test_columns_may_be_set_like_any_option(capsys):
+    Path("t.csv").write_text("a,b,c\n0,1,0\n1,1,0\n")
+    text = output(capsys, "compare", "--table", "t.csv", "--set", "columns=c,a", "--json")
+    assert json.loads(text)["arms"] == ["c", "a"]
+
+
+def test_an_option_of_one_world_needs_its_id(capsys):
+    assert main(["compare", "--set", "budget=200"]) == 1
+    assert "Without --env" in capsys.readouterr().err

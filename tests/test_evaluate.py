@@ -1,6 +1,7 @@
 """`evaluate`: its arguments, its errors, its seeds and what its results report."""
 
 import csv
+import functools
 import json
 import pickle
 
@@ -14,7 +15,7 @@ from scipy import stats
 from studies import ENV, SMALL, Greedy, assert_same
 from support import AGENT_NAMES
 
-from bandit_agents import EXP3, UCB1, AgentError, __version__, evaluate, make_agent
+from bandit_agents import EXP3, FTPLSPM, UCB1, AgentError, __version__, evaluate, make_agent
 from bandit_agents._evaluation.statistics import student_quantile
 
 
@@ -247,3 +248,19 @@ def test_names_stay_text(tmp_path):
 def test_progress_changes_nothing_and_keeps_off_standard_output(capsys):
     assert_same(study(progress=True), study())
     assert capsys.readouterr().out == ""
+
+
+def test_a_factory_must_make_a_new_agent_of_the_right_size():
+    ours, theirs = UCB1(n_arms=8), make_agent(Greedy, gym.make(ENV), seed=0)
+    with pytest.raises(ValueError, match="same object for every run"):
+        evaluate(lambda problem, seed: ours, ENV, horizon=20, runs=2)
+    with pytest.warns(UserWarning, match="same object for every run"):
+        evaluate(lambda problem, seed: theirs, ENV, horizon=20, runs=2)
+    with pytest.raises(AgentError, match=r"UCB1\(n_arms=3\), but the problem has n_arms=8"):
+        evaluate(lambda problem, seed: UCB1(n_arms=3), ENV, horizon=20, runs=1)
+
+
+def test_a_partial_of_a_built_in_class_gives_its_options():
+    agents = {"partial": functools.partial(FTPLSPM, alpha=3), "name": "ftpl-spm:alpha=3"}
+    results = evaluate(agents, ENV, horizon=200, runs=2)
+    np.testing.assert_array_equal(results["partial"].regret, results["name"].regret)

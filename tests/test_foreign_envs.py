@@ -75,6 +75,19 @@ def test_rewards_on_another_scale_point_to_the_wrapper():
     assert np.argmin(evaluate("ftpl-spm", env, horizon=500, runs=1)["ftpl-spm"].pulls) == 1
 
 
+def test_regret_is_left_out_once_a_foreign_wrapper_changes_a_reward():
+    bandit = gym.make("Bandit/Stochastic-v0", means=[0.1, 0.9], horizon=200)
+    flipped = gym.wrappers.TransformReward(bandit, lambda reward: 1 - reward)
+    with pytest.warns(UserWarning, match="TransformReward changes the rewards"):
+        results = evaluate(["ucb1", "uniform"], flipped, runs=3)
+    assert results["ucb1"].regret is None and results.difference("ucb1", "uniform").low > 0
+
+    for inner in (bandit, RescaleReward(bandit, 1, 0)):
+        unchanged = gym.wrappers.ClipReward(inner, 0, 1)
+        ours, theirs = (evaluate("ucb1", env, runs=2)["ucb1"] for env in (inner, unchanged))
+        np.testing.assert_array_equal(ours.regret, theirs.regret)
+
+
 def test_actions_must_be_discrete():
     with pytest.raises(TypeError, match="Discrete actions"):
         evaluate("ftpl-spm", "Pendulum-v1")

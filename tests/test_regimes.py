@@ -11,6 +11,7 @@ from scipy import stats
 from support import FALSE_ALARM, make
 
 from bandit_envs._plans import _instance
+from bandit_wrappers import CorruptReward
 
 
 def started(env_id, seed=0, **options):
@@ -266,3 +267,29 @@ def test_a_users_expert_adversary_may_give_advice_or_accuracies():
         env.step(0)
     with pytest.raises(RuntimeError, match="stopped at an error"):
         env.step(0)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "with_rule",
+    [
+        lambda rule: make("Bandit/Adversarial-v0", n_arms=2, adversary=rule),
+        lambda rule: make("Bandit/Corrupted-v0", n_arms=2, attack=rule),
+        lambda rule: CorruptReward(make("Bandit/Stochastic-v0", n_arms=2), 5, rule),
+    ],
+)
+def test_state_that_a_reset_cannot_clear_is_reported(with_rule):
+    calls, fixed = [0], np.array([0.2, 0.4])
+
+    def counting(*_):
+        calls[0] += 1
+        return fixed
+
+    def two_episodes(env):
+        env.reset(seed=0)
+        env.step(0)
+        env.reset(seed=0)
+
+    two_episodes(with_rule(lambda *_: fixed))
+    with pytest.warns(UserWarning, match="counting changed a variable outside itself"):
+        two_episodes(with_rule(counting))

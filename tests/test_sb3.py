@@ -190,10 +190,11 @@ def test_our_agents_learn_under_evaluate_policy():
         evaluate_policy(policy, env)
 
 
-def test_one_agent_across_one_step_episodes():
+@pytest.mark.parametrize("across_episodes", [True, None])
+def test_one_agent_across_one_step_episodes(across_episodes):
     env = OneStep(start=5)
     env.reset(seed=0)
-    policy = LearningPolicy("ucb1", env, seed=0, across_episodes=True)
+    policy = LearningPolicy("ucb1", env, seed=0, across_episodes=across_episodes)
     assert evaluate_policy(policy, env, 500, callback=policy.callback, warn=False)[0] > 0.65
 
 

@@ -92,3 +92,8 @@ def test_a_mistake_anywhere_in_the_grid_is_named_before_any_work(options, cause)
     # At this horizon, any work would not end.
     with pytest.raises((ValueError, TypeError), match=cause):
         sweep("ftpl-spm", ENV, horizon=10**12, **options)
+
+
+def test_an_option_that_every_agent_fixes_cannot_be_swept():
+    with pytest.raises(ValueError, match="cannot vary alpha: the agent 'ftpl-spm:alpha=5' fixes"):
+        sweep(["ftpl-spm:alpha=5", "ucb1"], ENV, agent_grid={"alpha": [2]})

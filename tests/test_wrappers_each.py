@@ -87,7 +87,10 @@ class TestObserveHistory:
         for _ in range(2):
             obs = play(env, [0, 1, 1, 1])[1]
             assert obs.tolist() == [1, 0.25, 0.75, -5, 7, 0.5] and obs in env.observation_space
-        assert play(ObserveHistory(inner, horizon=8), [0, 1])[1].tolist() == [1, 0, 1, 0, 7, 0.125]
+        apart = ObserveHistory(inner, horizon=8, across_episodes=False)
+        assert play(apart, [0, 1])[1].tolist() == [1, 0, 1, 0, 7, 0.125]
+        by_default = ObserveHistory(inner, horizon=8)
+        assert play(by_default, [0, 1, 1, 1])[1].tolist() == obs.tolist()
 
     @pytest.mark.parametrize("env_id", ["Blackjack-v1", "FrozenLake-v1", "CartPole-v1"])
     def test_any_observation_is_flattened(self, env_id):
@@ -123,12 +126,17 @@ class TestCorruptReward:
         assert play(CorruptReward(inner, 3, "flip"), [0] * 9)[2]["corruption"] == 5
 
     def test_one_budget_across_episodes(self):
-        for across_episodes, spent in ((True, 7), (False, 100)):
+        for across_episodes, spent in ((True, 7), (None, 7), (False, 100)):
             inner = OneStep([1], noisy=False)
             env = CorruptReward(inner, 7, "flip", across_episodes=across_episodes)
             played = evaluate("ucb1", env, horizon=100, runs=1)["ucb1"]
             assert played.regret is None
             assert played.corruption[0, -1] == spent
+        assert "corruption" in str(evaluate("ucb1", env, horizon=100, runs=1))
+
+    def test_longer_episodes_each_get_the_budget(self):
+        env = CorruptReward(gym.wrappers.TimeLimit(exact([1, 0]), 2), 1, "flip")
+        assert evaluate("ucb1", env, horizon=10, runs=1)["ucb1"].corruption[0, -1] == 5
 
     def test_other_ranges_and_actions(self):
         env = CorruptReward(OneStep([-4, 9], noisy=False), 100, across_episodes=True)

@@ -52,6 +52,8 @@ class BanditWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
         self._first_action = int(getattr(env.action_space, "start", 0)) if self._is_discrete else 0
         self._paid = Tally(self._n_arms)
         self._accounts: dict[str, float] = {}
+        self._last_reward: float | None = None
+        self._has_long_episodes = False  # Whether any since the last seed outlasted one step.
         self._why_no_step: str | None = "No episode has started: call reset() first."
 
     def _begin(self, obs: Any, info: Info, seeded: bool) -> Any:
@@ -67,6 +69,8 @@ class BanditWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
         obs, info = self.env.reset(seed=seed, options=options)
         self._why_no_step = _STOPPED
         info = dict(info)
+        if seed is not None:
+            self._last_reward, self._has_long_episodes = None, False
         obs = self._begin(obs, info, seed is not None)
         self._paid = Tally(self._n_arms)
         self._settle(info)
@@ -83,6 +87,8 @@ class BanditWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
         info = dict(info)
         obs, paid = self._change(arm, obs, self._as_float(reward), info)
         self._paid.add(arm, paid)
+        self._last_reward = paid
+        self._has_long_episodes |= not (terminated or truncated)
         self._settle(info)
         return obs, paid, terminated, truncated, info
 
@@ -105,6 +111,12 @@ class BanditWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
             corruption=self._accounts.get("corruption", 0.0),
         )
         return draw(scene, mode)
+
+    def _spans_episodes(self, asked: bool | None) -> bool:
+        """An `across_episodes` of `None` means: while every episode is a single step."""
+        if asked is None:
+            return self._last_reward is not None and not self._has_long_episodes
+        return asked
 
     def _settle(self, info: Info) -> None:
         self._accounts = {key: info[key] for key in ACCOUNTS if key in info}
@@ -152,3 +164,7 @@ def arm_of(action: Any, name: str, n_arms: int, first: int) -> int:
 def remove(info: Info, *keys: str) -> None:
     for key in keys:
         info.pop(key, None)
+
+
+def checked_span(across_episodes: Any) -> bool | None:
+    return None if across_episodes is None else check.flag("across_episodes", across_episodes)

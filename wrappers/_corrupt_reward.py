@@ -11,9 +11,10 @@ from bandit_envs import View
 from bandit_envs import _checks as check
 from bandit_envs._attacks import _TARGET_SHARE
 from bandit_envs._board import _RECENT_STEP
+from bandit_envs._captured import CapturedState
 from bandit_envs._plans import DEFAULT_HORIZON
 
-from ._base import ACCOUNTS, BanditWrapper, Env, Info, Tally, remove
+from ._base import ACCOUNTS, BanditWrapper, Env, Info, Tally, checked_span, remove
 from ._truth import Knowledge, knowledge_of, last_means
 
 Attack = str | Callable[[View, Any], ArrayLike]
@@ -34,8 +35,8 @@ class CorruptReward(BanditWrapper):
         budget: The total that the attack may spend in an episode.
         attack: `"flip"`, `"targeted"`, or a callable `(view, means) -> means`, as for
             `Bandit/Corrupted-v0`.
-        across_episodes: Make one budget last until a `reset` with a seed. An environment that
-            ends after every step needs this.
+        across_episodes: Make one budget last until a `reset` with a seed. By default it does
+            so if the environment ends after every step.
 
     Example:
         >>> from bandit_envs import StochasticBandit
@@ -52,13 +53,13 @@ class CorruptReward(BanditWrapper):
         budget: float = 100,
         attack: Attack = "flip",
         *,
-        across_episodes: bool = False,
+        across_episodes: bool | None = None,
     ) -> None:
         self._budget = check.number("budget", budget, 0)
         if not callable(attack):
             check.choice("attack", attack, ("flip", "targeted"))
         self._attack = copy.deepcopy(attack)
-        self._across_episodes = check.flag("across_episodes", across_episodes)
+        self._across_episodes = checked_span(across_episodes)
         super().__init__(
             env, budget=self._budget, attack=self._attack, across_episodes=self._across_episodes
         )
@@ -68,7 +69,9 @@ class CorruptReward(BanditWrapper):
 
     def _begin(self, obs: Any, info: Info, seeded: bool) -> Any:
         self._inner = knowledge_of(self.env)
-        if seeded or not self._across_episodes or self._attacker is None:
+        if seeded or not self._spans_episodes(self._across_episodes) or self._attacker is None:
+            if self._attacker is not None:
+                self._attacker.captured.warn_if_changed()
             self._attacker, self._spent = _Attacker(self._attack, self.env, self._n_arms), 0.0
         self._spent_earlier = self._spent
         self._correct(info)
@@ -99,6 +102,8 @@ class _Attacker:
 
     def __init__(self, attack: Attack, env: Env, n_arms: int) -> None:
         self._attack = copy.deepcopy(attack)
+        self._label = f"The attack {getattr(attack, '__name__', type(attack).__name__)}"
+        self.captured = CapturedState(self._label, attack)
         self._clean = Tally(n_arms)
         self._lowest, self._highest = 0.0, 1.0  # Widened by any reward that falls outside.
         self._share = 0.0  # The best arm's share of recent pulls.
@@ -136,11 +141,10 @@ class _Attacker:
         view = View(
             t, self._horizon, len(pulls), pulls, *self.last_round, self._rng, self._n_experts
         )
-        label = f"The attack {getattr(attack, '__name__', type(attack).__name__)}"
         try:
             answer = attack(view, means.copy())
         except Exception as error:
-            error.add_note(f"{label} raised this in round {t}.")
+            error.add_note(f"{self._label} raised this in round {t}.")
             raise
         try:
             if unit_rewards:
@@ -151,7 +155,7 @@ class _Attacker:
                     f"means must be {len(means)} finite numbers, not {check.shown(answer)}."
                 )
         except ValueError as fault:
-            raise ValueError(f"{label} gave a bad answer in round {t}: {fault}") from None
+            raise ValueError(f"{self._label} gave a bad answer in round {t}: {fault}") from None
         return proposal
 
 

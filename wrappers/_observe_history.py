@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from bandit_envs import _checks as check
 from bandit_envs._plans import DEFAULT_HORIZON, checked_horizon
 
-from ._base import BanditWrapper, Env, Info, Tally
+from ._base import BanditWrapper, Env, Info, Tally, checked_span
 from ._truth import Knowledge, Means, knowledge_of, last_means
 
 _LARGEST = float(np.finfo(np.float32).max)
@@ -26,8 +26,8 @@ class ObserveHistory(BanditWrapper):
         env: Any environment with discrete actions.
         horizon: The rounds that count as the whole. By default, the environment's `horizon` or
             time limit, or else 10,000.
-        across_episodes: Keep the history until a `reset` with a seed. An environment that ends
-            after every step needs this.
+        across_episodes: Keep the history until a `reset` with a seed. By default it is kept
+            if the environment ends after every step.
 
     Example:
         >>> from bandit_envs import StochasticBandit
@@ -39,10 +39,10 @@ class ObserveHistory(BanditWrapper):
 
     @check.checks_options
     def __init__(
-        self, env: Env, *, horizon: int | None = None, across_episodes: bool = False
+        self, env: Env, *, horizon: int | None = None, across_episodes: bool | None = None
     ) -> None:
         self._given_horizon = None if horizon is None else checked_horizon(horizon)
-        self._across_episodes = check.flag("across_episodes", across_episodes)
+        self._across_episodes = checked_span(across_episodes)
         super().__init__(env, horizon=self._given_horizon, across_episodes=self._across_episodes)
         self._require_discrete_actions()
         self.observation_space = self._widened_space()
@@ -61,21 +61,22 @@ class ObserveHistory(BanditWrapper):
             return gym.spaces.Box(low.astype(np.float32), high.astype(np.float32))
 
     def _begin(self, obs: Any, info: Info, seeded: bool) -> Any:
-        if seeded or not self._across_episodes:
+        spans_episodes = self._spans_episodes(self._across_episodes)
+        if seeded or not spans_episodes:
             self._history = Tally(self._n_arms)
-        self._horizon = self._given_horizon or self._own_horizon()
+        self._horizon = self._given_horizon or self._own_horizon(spans_episodes)
         return self._observe(obs)
 
     def _change(self, arm: int, obs: Any, reward: float, info: Info) -> tuple[Any, float]:
         self._history.add(arm, reward)
         return self._observe(obs), reward
 
-    def _own_horizon(self) -> int:
+    def _own_horizon(self, spans_episodes: bool) -> int:
         layers = [self.env]
         while isinstance(layers[-1], gym.Wrapper):
             layers.append(layers[-1].env)
         # A time limit ends an episode, not a history that runs across episodes.
-        names = ["horizon"] if self._across_episodes else ["horizon", "_max_episode_steps"]
+        names = ["horizon"] if spans_episodes else ["horizon", "_max_episode_steps"]
         limits = [getattr(layer, name, None) for layer in layers for name in names]
         return min(filter(None, limits), default=DEFAULT_HORIZON)
 

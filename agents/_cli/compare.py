@@ -4,7 +4,9 @@ import argparse
 import contextlib
 import json
 import math
+import os
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +33,7 @@ _THREE_WORLDS = {
     "corrupted": "Bandit/Corrupted-v0",
     "adversarial": "Bandit/Constrained-v0",
 }
+_SHARED_OPTIONS = ("n_arms", "gap", "horizon", "noise", "instance_seed", "shuffle")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -68,8 +71,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    # A user's agent may print, and that must not spoil the JSON.
-    with contextlib.redirect_stdout(sys.stderr if arguments.json else sys.stdout):
+    with _printing_to_stderr() if arguments.json else contextlib.nullcontext():
         evaluations = _evaluations(arguments)
         folder = _output_folder(arguments)
         worlds = _play(evaluations, arguments)
@@ -84,16 +86,38 @@ def run(arguments: argparse.Namespace) -> None:
         print(_as_json(worlds))
 
 
+@contextlib.contextmanager
+def _printing_to_stderr() -> Iterator[None]:
+    """A user's agent may print, here or in a worker, and that must not spoil the JSON."""
+    sys.stdout.flush()
+    kept = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(kept, 1)
+        os.close(kept)
+
+
 def _worlds(arguments: argparse.Namespace) -> dict[str, tuple[str, dict[str, Any]]]:
     options = dict(map(parse_option, arguments.set))
     if arguments.columns is not None:
         if arguments.table is None:
             raise ValueError("--columns needs --table.")
-        options["columns"] = [name.strip() for name in arguments.columns.split(",")]
+        options["columns"] = arguments.columns
+    if isinstance(options.get("columns"), str):
+        options["columns"] = [name.strip() for name in options["columns"].split(",")]
     if arguments.table is not None:
         return {"table": ("Bandit/Replay-v0", {"rewards": arguments.table, **options})}
     if arguments.env is not None:
         return {"env": (arguments.env, options)}
+    for name in sorted(options.keys() - _SHARED_OPTIONS):
+        raise ValueError(
+            f"Without --env, --set takes only what the three worlds share "
+            f"({', '.join(_SHARED_OPTIONS)}), not {name}. See `bandits list` for an --env."
+        )
     return {name: (id, options) for name, id in _THREE_WORLDS.items()}
 
 

@@ -70,14 +70,14 @@ def plot_worlds(
     else:
         # Fixed margins: a layout engine would draw the figure twice.
         figure = Figure((12, 4.4))
-        margins = {"left": 0.065, "right": 0.975, "bottom": 0.21, "top": 0.87, "wspace": 0.2}
+        margins = {"left": 0.06, "right": 0.975, "bottom": 0.21, "top": 0.87, "wspace": 0.28}
         axes = figure.subplots(1, len(worlds), gridspec_kw=margins)
         for ax, (name, results) in zip(axes, worlds.items(), strict=True):
-            draw_curves(ax, results, results.metric)
+            # Plain regret forgives what the attack took, and so would hide its harm.
+            draw_curves(ax, results, "gap_regret" if name == "corrupted" else results.metric)
+            ax.set_ylabel(ax.get_ylabel().removeprefix("cumulative "))
             title = f"{name.capitalize()} world\n{plot_text(describe_env(results))}"
             ax.set_title(title, fontsize="medium", y=1.0)
-        for ax in axes[1:]:
-            ax.set_ylabel("")
         entries = axes[0].get_legend_handles_labels()
         figure.legend(*entries, loc="lower center", ncols=6, frameon=False, handlelength=3.2)
     figure.savefig(paths[0], dpi=120, pil_kwargs={"compress_level": 2})

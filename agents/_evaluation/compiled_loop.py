@@ -98,15 +98,13 @@ def _advance(loop: _Loop, stop: int) -> None:
 
 def obstacle(experiment: Experiment, agent: Any) -> str | None:
     """Why this agent's run cannot be compiled, if it cannot."""
-    env, problem = experiment.source.shared, experiment.problem
+    env = experiment.source.shared
     if env is None:
         return "the environment is wrapped, or is not one of ours"
     if env._calls_python:
         return "the environment calls your own adversary or attack"
     if type(agent) not in ALGORITHMS or "act" in vars(agent) or "update" in vars(agent):
         return "the agent is not built in"
-    if agent.n_arms != problem.n_arms or agent.n_experts not in (None, problem.n_experts):
-        return "the agent was made for another number of arms or experts"
     if experiment.delay is not None and experiment.delay.draw is not None:
         return "the delay is your own callable"
     return None

@@ -23,11 +23,10 @@ def results_table(results: Results) -> str:
     metric, horizon = results.metric, int(results.rounds[-1])
     sign = 1 if metric == "regret" else -1
     labels = sorted(results, key=lambda label: sign * results.mean(label).mean)
-    is_corrupted = any(
-        each.corruption is not None and each.corruption.any() and each.gap_regret is not None
-        for each in results.values()
-    )
-    metrics = [metric, *(["gap_regret", "corruption"] if is_corrupted else [])]
+    metrics = [metric]
+    if any(each.corruption is not None and each.corruption.any() for each in results.values()):
+        for name in ("gap_regret", "corruption"):
+            metrics += [name] * all(getattr(each, name) is not None for each in results.values())
     header = ["agent", metric, "vs best", *(name.replace("_", " ") for name in metrics[1:])]
     runs, seed = results.parameters["runs"], results.parameters["seed"]
     is_uneven = any(len(each.runs) != runs for each in results.values())  # Only from a store.

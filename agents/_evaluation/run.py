@@ -1,11 +1,15 @@
 """What one run needs, and what it yields."""
 
-from dataclasses import dataclass
+import warnings
+import weakref
+from contextlib import suppress
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._agent import BuiltInAgent
 from .._problem import Problem
 from .._registry import Recipe
 from .delay import Delay
@@ -29,6 +33,29 @@ class Run:
     loop: str
 
 
+class _Cast:
+    """Notices a factory that hands the same agent to two runs."""
+
+    def __init__(self) -> None:
+        self._latest: dict[str, tuple[int, weakref.ref[Any]]] = {}
+
+    def add(self, label: str, index: int, agent: Any) -> None:
+        earlier, reference = self._latest.get(label, (index, lambda: None))
+        if earlier != index and reference() is agent:
+            message = (
+                f"The factory of {label!r} returns the same object for every run, so what it "
+                "learns carries over. Make a new agent in the factory, or return a deep copy."
+            )
+            if isinstance(agent, BuiltInAgent):
+                raise ValueError(message)
+            warnings.warn(message, stacklevel=1)  # A user's agent may have no state.
+        with suppress(TypeError):  # An object with __slots__ has no weak references.
+            self._latest[label] = index, weakref.ref(agent)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Cast, ()
+
+
 @dataclass(frozen=True)
 class Experiment:
     """What all agents and runs of one evaluation have in common."""
@@ -39,6 +66,7 @@ class Experiment:
     seed: int
     delay: Delay | None
     loop: str
+    _cast: _Cast = field(default_factory=_Cast, repr=False, compare=False)
 
     @property
     def horizon(self) -> int:
@@ -51,6 +79,8 @@ class Experiment:
             if recipe.is_built_in:
                 raise
             raise blame(label, index, "before round 1", error) from error
+        if not recipe.is_built_in:
+            self._cast.add(label, index, agent)
         if self.delay is not None:
             self.delay.prepare(label, agent)
         return agent

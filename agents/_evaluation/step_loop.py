@@ -8,6 +8,7 @@ import numpy as np
 
 from bandit_envs import _checks as check
 
+from .reward_watch import reward_watch
 from .run import CURVES, Experiment, blame
 from .source import Env
 
@@ -32,6 +33,7 @@ class StepPlayer:
         self._played = self._n_recorded = 0
         self._reward = 0.0
         self._earlier_episodes = np.zeros(len(_ACCOUNTS))
+        self._watch = reward_watch(env)
         self._info: dict[str, Any] = {}
         self.curves = np.zeros((len(CURVES), len(self._rounds)))
         self.last_arm, self.last_reward = -1, np.nan
@@ -64,6 +66,8 @@ class StepPlayer:
             raise blame(self._label, self._index, f"round {t}", error) from error
         self.obs, paid, terminated, truncated, info = self._env.step(arm + self._first_action)
         reward = paid if type(paid) is float else np.asarray(paid, np.float64).item()
+        if self._watch:
+            info = self._watch.corrected(reward, info)
         if decision is not None and self._delay:
             due = t + self._delay(t)
             if due <= self._rounds[-1]:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from stable_baselines3.common.vec_env import VecEnv
 
 from bandit_envs import _checks as check
+from bandit_wrappers._base import checked_span
 
 from .._problem import Problem
 from .._registry import AgentLike, resolve
@@ -21,6 +22,7 @@ class _Seat:
 
     agent: Any = None
     awaited: int | None = None
+    has_long_episodes: bool = False
 
 
 class LearningPolicy:
@@ -32,8 +34,8 @@ class LearningPolicy:
         agent: A name with any options, a class or a factory.
         env: The environment or `VecEnv`, of which the agent learns only the shape.
         seed: The root of the agents' seeds.
-        across_episodes: Keep each environment's agent for the whole evaluation. An environment
-            that ends after every step needs this.
+        across_episodes: Keep each environment's agent for the whole evaluation. By default it is
+            kept if the environment ends after every step.
 
     Example:
         >>> from stable_baselines3.common.env_util import make_vec_env
@@ -52,12 +54,12 @@ class LearningPolicy:
         env: gym.Env[Any, Any] | VecEnv,
         seed: int | None = None,
         *,
-        across_episodes: bool = False,
+        across_episodes: bool | None = None,
     ) -> None:
         self._recipe = resolve(agent)
         self._problem = _vector_problem(env) if isinstance(env, VecEnv) else Problem.from_env(env)
         self._first_action = int(getattr(env.action_space, "start", 0))
-        self._across_episodes = check.flag("across_episodes", across_episodes)
+        self._across_episodes = checked_span(across_episodes)
         self._rng = own_generator(seed)
         self._seats: list[_Seat] = []
 
@@ -81,7 +83,10 @@ class LearningPolicy:
             if seat.awaited is not None:
                 continue  # This environment has had its episodes, and is stepped but not scored.
             starts = episode_start is not None and episode_start[index]
-            if seat.agent is None or (starts and not self._across_episodes):
+            seat.has_long_episodes |= not starts
+            asked = self._across_episodes
+            is_kept = not seat.has_long_episodes if asked is None else asked
+            if seat.agent is None or (starts and not is_kept):
                 seat.agent = self._recipe.make(self._problem, int(self._rng.integers(2**32)))
             arm = seat.agent.act(obs)
             seat.awaited = check.arm_number("The agent's action", arm, self._problem.n_arms)
