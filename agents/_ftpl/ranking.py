@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from bandit_envs._jit import Floats, Int32s, Ints, Struct, helper, inline
+from bandit_envs._jit.lanes import WIDTH
 from bandit_envs._jit.maths import move
 
 _SMALLEST_BLOCK = 1024
@@ -40,7 +41,7 @@ def new_ranking(losses: Floats, *, one_block: bool = False) -> Ranking:
         block_bits=bits,
         stride=stride,
         offsets=offsets,
-        losses=np.zeros(n_blocks * stride),
+        losses=np.zeros(n_blocks * stride + WIDTH),  # Lanes may be loaded from any slot.
         arms=np.zeros(n_blocks * stride, np.int32),
     )
     order, ranks = losses.argsort(kind="stable"), np.arange(size)

@@ -11,14 +11,15 @@ import math
 
 import numpy as np
 
-from bandit_envs._jit import Floats, Struct, helper, inline, vectorised
+from bandit_envs._jit import Floats, Struct, helper, inline, lanes, vectorised
+from bandit_envs._jit.lanes import WIDTH
 from bandit_envs._jit.maths import exp
 from bandit_envs._jit.random import Stream, exponential, uniform
 
 from .ranking import Ranking, block_end, loss_at, slot
 
 _FEW_ARMS = 24  # Up to here, grouping the arms saves nothing.
-_GROUP_WIDTH = 0.6
+_GROUP_WIDTH = 0.85  # Wider is quicker; here a chance is rarely off by over one part in 500.
 
 
 class Maximum(Struct):
@@ -113,11 +114,11 @@ def _start(maximum: Maximum, heavy: float) -> None:
 def _add_arms(maximum: Maximum, lag: float, count: float) -> None:
     nodes, rates, slopes = maximum.nodes, maximum.rates, maximum.masses
     first, second = count * maximum.heavy, count * (1.0 - maximum.heavy)
-    for n in range(len(nodes)):
-        inverse = 1.0 / (nodes[n] + lag)
+    for n in range(0, len(nodes), WIDTH):
+        inverse = 1.0 / (lanes.load(nodes, n) + lag)
         light = second * inverse
-        rates[n] += inverse * (first + light)
-        slopes[n] += inverse * inverse * (first + 2.0 * light)
+        lanes.store(rates, n, lanes.load(rates, n) + inverse * (first + light))
+        lanes.store(slopes, n, lanes.load(slopes, n) + inverse * inverse * (first + 2.0 * light))
 
 
 @vectorised
@@ -151,50 +152,63 @@ def write_chances(maximum: Maximum, lags: Floats, heavy: float, chances: Floats)
         chances[i] = chance_at(maximum, lags[i])
 
 
-@vectorised
-def _power_sums(losses: Floats, origin: float) -> tuple[float, float, float]:
-    first = second = third = 0.0
-    for i in range(len(losses)):
-        offset = losses[i] - origin
-        first += offset
-        second += offset * offset
-        third += offset * offset * offset
-    return first, second, third
+@inline
+def _power_sums(losses: Floats, start: int, count: int, centre: float) -> tuple[float, ...]:
+    whole = (count - 1) & -WIDTH
+    first = lanes.first(lanes.load(losses, start + whole) - centre, count - whole)
+    second = first * first
+    third, fourth = second * first, second * second
+    for i in range(start, start + whole, WIDTH):
+        offsets = lanes.load(losses, i) - centre
+        squares = offsets * offsets
+        first, second = first + offsets, second + squares
+        third, fourth = third + squares * offsets, fourth + squares * squares
+    return lanes.total(first), lanes.total(second), lanes.total(third), lanes.total(fourth)
 
 
 @inline
-def _first_rank_over(ranking: Ranking, start: int, loss: float) -> int:
-    count = ranking.size - start
-    while count > 1:
-        half = count >> 1
-        start += half * (loss_at(ranking, start + half - 1) <= loss)
-        count -= half
-    return start + (loss_at(ranking, start) <= loss)
+def _group_end(ranking: Ranking, start: int, loss: float) -> int:
+    """A rank near the first that is over `loss`, and never past it.
+
+    So coarse a search goes the same way round after round, and the CPU learns to run ahead of it.
+    """
+    if loss_at(ranking, ranking.size - 1) <= loss:
+        return ranking.size
+    count = 1
+    while start + 2 * count <= ranking.size and loss_at(ranking, start + 2 * count - 1) <= loss:
+        count *= 2
+    stop = start + count
+    for step in (count >> 1, count >> 2):
+        if stop + step <= ranking.size and loss_at(ranking, stop + step - 1) <= loss:
+            stop += step
+    return stop
 
 
 @inline
 def _add_group(maximum: Maximum, ranking: Ranking, eta: float, start: int, stop: int) -> None:
-    """Two weighted lags with the same first three moments stand for all of these ranks."""
-    origin = loss_at(ranking, start)
-    lag, span = eta * (origin - loss_at(ranking, 0)), loss_at(ranking, stop - 1) - origin
-    count = float(stop - start)
-    mean = second = third = 0.0
+    """Add these ranks at once, by the Taylor series of τ about their middle lag."""
+    centre = 0.5 * (loss_at(ranking, start) + loss_at(ranking, stop - 1))
+    lag = eta * (centre - loss_at(ranking, 0))
+    s0, s1, s2, s3, s4 = float(stop - start), 0.0, 0.0, 0.0, 0.0
     while start < stop:
         end = min(stop, block_end(ranking, start))
-        at = slot(ranking, start)
-        sums = _power_sums(ranking.losses[at : at + end - start], origin)
-        mean, second, third = mean + sums[0], second + sums[1], third + sums[2]
+        sums = _power_sums(ranking.losses, slot(ranking, start), end - start, centre)
+        s1, s2, s3, s4 = s1 + sums[0], s2 + sums[1], s3 + sums[2], s4 + sums[3]
         start = end
-    mean, second, third = mean / count, second / count, third / count
-    variance = second - mean * mean
-    if not variance > 1e-10 * span * span + 1e-100:
-        _add_arms(maximum, lag + eta * mean, count)
-        return
-    shift = (third - mean * (3.0 * variance + mean * mean)) / (2.0 * variance)
-    reach = math.sqrt(shift * shift + variance)
-    lower_share = 0.5 + 0.5 * shift / reach
-    _add_arms(maximum, lag + eta * max(mean + shift - reach, 0.0), count * lower_share)
-    _add_arms(maximum, lag + eta * (mean + shift + reach), count * (1.0 - lower_share))
+    square = eta * eta
+    s1, s2, s3, s4 = -eta * s1, square * s2, -eta * square * s3, square * square * s4
+
+    # The coefficients of Σ τ in u = 1 / (x + lag).
+    heavy, light = maximum.heavy, 1.0 - maximum.heavy
+    c1, c2, c3 = heavy * s0, heavy * s1 + light * s0, heavy * s2 + 2.0 * light * s1
+    c4, c5, c6 = heavy * s3 + 3.0 * light * s2, heavy * s4 + 4.0 * light * s3, 5.0 * light * s4
+    nodes, rates, slopes = maximum.nodes, maximum.rates, maximum.masses
+    for n in range(0, len(nodes), WIDTH):
+        u = 1.0 / (lanes.load(nodes, n) + lag)
+        rate = c1 + u * (c2 + u * (c3 + u * (c4 + u * (c5 + u * c6))))
+        slope = c1 + u * (2 * c2 + u * (3 * c3 + u * (4 * c4 + u * (5 * c5 + u * (6 * c6)))))
+        lanes.store(rates, n, lanes.load(rates, n) + u * rate)
+        lanes.store(slopes, n, lanes.load(slopes, n) + u * u * slope)
 
 
 @inline
@@ -208,7 +222,7 @@ def fit_ranking(maximum: Maximum, ranking: Ranking, eta: float, heavy: float) ->
             # With this many arms ahead, a winning perturbation is rarely below 0.3 √rank.
             edge = loss + _GROUP_WIDTH * (loss - least + 0.3 * math.sqrt(rank) / eta)
             if loss_at(ranking, rank + 2) <= edge:
-                stop = _first_rank_over(ranking, rank + 2, edge)
+                stop = _group_end(ranking, rank + 2, edge)
                 _add_group(maximum, ranking, eta, rank, stop)
                 rank = stop
                 continue
