@@ -1,6 +1,6 @@
 """Measure speed and memory against their targets. docs/performance.md holds the results.
 
-    make bench                                 # everything, with the peers: about ten minutes
+    make bench                                 # everything, with the peers: about six minutes
     python benchmarks/speed.py rival vector    # some parts; only `peers` needs the peers
 
 Run it on an idle machine with two cores or more. It exits with 1 if a target is missed.

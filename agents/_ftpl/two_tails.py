@@ -187,10 +187,11 @@ def _group_end(ranking: Ranking, start: int, loss: float) -> int:
 @inline
 def _add_group(maximum: Maximum, ranking: Ranking, eta: float, start: int, stop: int) -> None:
     """Add these ranks at once, by the Taylor series of τ about their middle lag."""
-    centre = 0.5 * (loss_at(ranking, start) + loss_at(ranking, stop - 1))
+    lowest, highest = loss_at(ranking, start), loss_at(ranking, stop - 1)
+    centre = 0.5 * (lowest + highest)
     lag = eta * (centre - loss_at(ranking, 0))
     s0, s1, s2, s3, s4 = float(stop - start), 0.0, 0.0, 0.0, 0.0
-    while start < stop:
+    while start < stop and lowest < highest:  # Arms that were never played are all tied.
         end = min(stop, block_end(ranking, start))
         sums = _power_sums(ranking.losses, slot(ranking, start), end - start, centre)
         s1, s2, s3, s4 = s1 + sums[0], s2 + sums[1], s3 + sums[2], s4 + sums[3]

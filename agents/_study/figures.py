@@ -62,7 +62,7 @@ def spread_height(world: World) -> float:
     return 0.7 + 0.33 * len(world.scores)
 
 
-def as_svg(draw: Drawing, height: float = _PANEL_SIZE[1], left: float = 0.16) -> bytes:
+def as_svg(draw: Drawing, height: float = _PANEL_SIZE[1], left: float = 0.18) -> bytes:
     # Fixed margins: a layout engine would draw each figure twice.
     with _own_style():
         figure = Figure((_PANEL_SIZE[0], height))
@@ -224,6 +224,8 @@ def _scale_regret(ax: Axes, means: Floats, spans_decades: bool) -> None:
         reach = max(1.0, float(np.abs(means).max()))
         linear = 10.0 ** math.floor(math.log10(reach) - 1.5)
         ax.set_yscale("symlog", linthresh=linear)
+        decades = linear * 10.0 ** np.arange(4)
+        ax.set_yticks([*-decades[::-1], 0, *decades])
         ax.set_ylim(min(1.6 * means.min(), -linear / 2), max(1.6 * means.max(), linear / 2))
     _plain_ticks(ax.yaxis)
 

@@ -245,7 +245,7 @@ def _score(world: World, label: str) -> Content:
 
 def _cards(cards: Iterable[Markup]) -> Markup:
     listed = list(cards)
-    return tag("div", listed, class_="cards" + " pairs" * (len(listed) in (2, 4)))
+    return tag("div", listed, class_="cards")
 
 
 def _card(title: str, detail: str, image: bytes, description: str, *rest: Content) -> Markup:
