@@ -19,7 +19,7 @@ lint: .venv-dev/ready
 	$(DEV)/mypy --strict
 
 docs: .venv-dev/ready
-	$(DEV)/mkdocs build --strict
+	NO_MKDOCS_2_WARNING=1 $(DEV)/mkdocs build --strict
 
 bench: .venv/ready $(PEERS)
 	.venv/bin/python benchmarks/speed.py $(ARGS)

@@ -1,5 +1,9 @@
 site_name: bandit-envs
 strict: true
+hooks: [docs/api/sources.py]
+exclude_docs: |
+  *.py
+  __pycache__/
 theme:
   name: material
   font: false
@@ -17,15 +21,17 @@ plugins:
   - mkdocstrings:
       handlers:
         python:
+          paths: [.api_cache]
           options:
-            # The folders are named differently from the packages, so read them as installed.
-            force_inspection: true
             show_root_heading: true
             show_source: false
             show_bases: false
             heading_level: 2
             separate_signature: true
             merge_init_into_class: true
+            show_signature_annotations: false
+            docstring_section_style: list
+            inherited_members: [beta, loss_estimates]
             filters: ["!^_"]
 nav:
   - Getting started: index.md

@@ -44,7 +44,7 @@ def check_agent(
         learns: `False` excuses a baseline from learning. The built-in `uniform` is always excused.
         horizon: The rounds in which it must learn.
 
-    Example:
+    Examples:
         >>> check_agent("ftpl-spm")
         >>> class Stubborn:
         ...     def __init__(self, problem, seed): ...

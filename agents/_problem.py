@@ -34,7 +34,7 @@ class Problem:
         observation_space: By default, that of our environments.
         action_space: By default, `Discrete(n_arms)`.
 
-    Example:
+    Examples:
         >>> Problem(n_arms=2, n_experts=2).advice([1, 0, 0.5, 0.5]).tolist()
         [[1.0, 0.0], [0.5, 0.5]]
     """

@@ -119,7 +119,7 @@ def register_agent(name: str, factory: Factory, version: str | int | None = None
         version: A store reuses this agent's runs only under the same name and version, and never
             without a version. Change it whenever the agent changes.
 
-    Example:
+    Examples:
         >>> from bandit_agents import UCB1
         >>> register_agent("my-ucb", lambda problem, seed: UCB1(n_arms=problem.n_arms, seed=seed))
         >>> make_agent("my-ucb", Problem(n_arms=3))
@@ -198,7 +198,7 @@ def make_agent(
         seed: Seeds the agent's own generator.
         **options: More options for the agent.
 
-    Example:
+    Examples:
         >>> make_agent("epsilon-greedy:epsilon=0.2", Problem(n_arms=3), seed=0)
         EpsilonGreedy(n_arms=3, epsilon=0.2)
     """

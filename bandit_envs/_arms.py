@@ -28,7 +28,7 @@ class StochasticBandit(BanditEnv):
         shuffle: Permute the arms at each reset.
         render_mode: `"ansi"`, `"rgb_array"` or `None`.
 
-    Example:
+    Examples:
         >>> env = StochasticBandit(means=[0.9, 0.5], noise="none")
         >>> _ = env.reset(seed=0)
         >>> _, reward, _, _, info = env.step(1)
@@ -62,7 +62,7 @@ class ConstrainedBandit(BanditEnv):
 
     The other arguments are those of `StochasticBandit`.
 
-    Example:
+    Examples:
         >>> env = ConstrainedBandit(gap=[0, 0.25], noise="none")
         >>> _ = env.reset(seed=0)
         >>> [env.step(1)[1] for _ in range(4)]
@@ -95,7 +95,7 @@ class AdversarialBandit(BanditEnv):
 
     The other arguments are those of `StochasticBandit`.
 
-    Example:
+    Examples:
         >>> def pay_the_neglected(view):
         ...     return view.pulls == view.pulls.min()
         >>> env = AdversarialBandit(n_arms=2, adversary=pay_the_neglected)
@@ -130,7 +130,7 @@ class CorruptedBandit(BanditEnv):
 
     The other arguments are those of `StochasticBandit`.
 
-    Example:
+    Examples:
         >>> env = CorruptedBandit(means=[1, 0], budget=1.5, noise="none")
         >>> _ = env.reset(seed=0)
         >>> [env.step(0)[1] for _ in range(3)]
@@ -181,7 +181,7 @@ class ReplayBandit(BanditEnv):
         shuffle: Permute the arms at each reset.
         render_mode: `"ansi"`, `"rgb_array"` or `None`.
 
-    Example:
+    Examples:
         >>> env = ReplayBandit([[0.9, 0.1], [0.2, 0.8]])
         >>> _ = env.reset(seed=0)
         >>> [env.step(0)[1] for _ in range(2)]

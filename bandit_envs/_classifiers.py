@@ -51,7 +51,7 @@ def experts_from_classifiers(
         The environment, with `arm_names` and `expert_names`. Its `spec.kwargs` holds the
         `rewards` (T × N) and the `advice` (T × K × N).
 
-    Example:
+    Examples:
         >>> from sklearn.tree import DecisionTreeClassifier
         >>> tree = DecisionTreeClassifier().fit([[0], [1]], ["cat", "dog"])
         >>> env = experts_from_classifiers([[0.9], [0.2]], ["dog", "cat"], {"tree": tree})

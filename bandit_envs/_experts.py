@@ -63,7 +63,7 @@ class StochasticExperts(_GeneratedAdvice):
         shuffle: Permute the experts at each reset.
         render_mode: `"ansi"`, `"rgb_array"` or `None`.
 
-    Example:
+    Examples:
         >>> env = StochasticExperts(accuracies=[1, 0], n_arms=3, sharpness=1, noise="none")
         >>> obs, _ = env.reset(seed=0)
         >>> env.step(obs.reshape(2, 3)[0].argmax())[1]
@@ -204,7 +204,7 @@ class ReplayExperts(BanditEnv):
         shuffle: Permute the experts at each reset.
         render_mode: `"ansi"`, `"rgb_array"` or `None`.
 
-    Example:
+    Examples:
         >>> env = ReplayExperts(rewards=[[1, 0]], advice=[[[1, 0], [0.5, 0.5]]])
         >>> env.reset(seed=0)[0].tolist()
         [1.0, 0.0, 0.5, 0.5]

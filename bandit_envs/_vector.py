@@ -189,7 +189,7 @@ def make_vec(id: str, n: int, **kwargs: Any) -> VectorEnv[Any, Any, Any]:
     adversary or attack it is one, since that code runs in Python. For wrappers on each copy, use
     `gym.make_vec`.
 
-    Example:
+    Examples:
         >>> envs = make_vec("Bandit/Stochastic-v0", 2, means=[0.9, 0.5])
         >>> _ = envs.reset(seed=0)
         >>> envs.step([0, 1])[4]["regret"].tolist()

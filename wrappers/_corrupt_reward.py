@@ -38,7 +38,7 @@ class CorruptReward(BanditWrapper):
         across_episodes: Make one budget last until a `reset` with a seed. By default it does
             so if the environment ends after every step.
 
-    Example:
+    Examples:
         >>> from bandit_envs import StochasticBandit
         >>> env = CorruptReward(StochasticBandit([1, 0], noise="none"), budget=1.5, attack="flip")
         >>> _ = env.reset(seed=0)

@@ -33,7 +33,7 @@ class ExpertAdvice(BanditWrapper):
         n_experts: The number of experts.
         expert_names: The dict's keys, or `None`.
 
-    Example:
+    Examples:
         >>> from bandit_envs import StochasticBandit
         >>> experts = {"first": lambda obs: 0, "unsure": lambda obs: [0.5, 0.5]}
         >>> env = ExpertAdvice(StochasticBandit([0.25, 0.75]), experts)

@@ -29,7 +29,7 @@ class ObserveHistory(BanditWrapper):
         across_episodes: Keep the history until a `reset` with a seed. By default it is kept
             if the environment ends after every step.
 
-    Example:
+    Examples:
         >>> from bandit_envs import StochasticBandit
         >>> env = ObserveHistory(StochasticBandit([0.75, 0.5], noise="none", horizon=4))
         >>> _ = env.reset(seed=0)

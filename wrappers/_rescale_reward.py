@@ -23,7 +23,7 @@ class RescaleReward(BanditWrapper):
         high: The best value, which pays 1.
         clip: Pay 0 or 1 for a value outside the range, which is otherwise an error.
 
-    Example:
+    Examples:
         >>> from bandit_envs import StochasticBandit
         >>> env = RescaleReward(StochasticBandit([0.75, 0.25], noise="none"), low=1, high=0)
         >>> _ = env.reset(seed=0)

@@ -70,7 +70,7 @@ class EpsilonGreedy(BuiltInAgent[_State]):
         epsilon: The chance of a uniformly random arm.
         seed: Seeds the agent's own generator.
 
-    Example:
+    Examples:
         >>> agent = EpsilonGreedy(n_arms=2, epsilon=0.5, seed=0)
         >>> agent.update(0, 1.0)
         >>> agent.update(1, 0.0)

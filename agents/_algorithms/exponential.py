@@ -61,7 +61,7 @@ class EXP3(_ExponentialWeights):
         n_arms: The number of arms.
         seed: Seeds the agent's own generator.
 
-    Example:
+    Examples:
         >>> EXP3(n_arms=4, seed=0).probabilities(None).tolist()
         [0.25, 0.25, 0.25, 0.25]
     """
@@ -83,7 +83,7 @@ class EXP4(_ExponentialWeights):
         n_experts: The number of experts.
         seed: Seeds the agent's own generator.
 
-    Example:
+    Examples:
         >>> EXP4(n_arms=2, n_experts=2, seed=0).probabilities([[1, 0], [0.5, 0.5]]).tolist()
         [0.75, 0.25]
     """

@@ -42,7 +42,7 @@ class FTPL(FTPLAgent[FTPLState]):
         n_arms: The number of arms.
         seed: Seeds the agent's own generator.
 
-    Example:
+    Examples:
         >>> agent = FTPL(n_arms=2, seed=0)
         >>> for _ in range(3):
         ...     agent.update(agent.act(None), 0.5)

@@ -173,7 +173,7 @@ class FTPLSPM(FTPLAgent[_State]):
             Experts always use plain resampling.
         seed: Seeds the agent's own generator.
 
-    Example:
+    Examples:
         >>> agent = FTPLSPM(n_arms=2, seed=0)
         >>> for _ in range(500):
         ...     arm = agent.act(None)

@@ -187,7 +187,7 @@ class FTPLSPMRV(FTPLAgent[_State]):
             bad runs rarer when the best arm changes, and costs regret when it does not.
         seed: Seeds the agent's own generator.
 
-    Example:
+    Examples:
         >>> agent = FTPLSPMRV(n_arms=2, seed=0)
         >>> for _ in range(500):
         ...     arm = agent.act(None)

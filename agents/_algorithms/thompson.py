@@ -45,7 +45,7 @@ class Thompson(BuiltInAgent[_State]):
         n_arms: The number of arms.
         seed: Seeds the agent's own generator.
 
-    Example:
+    Examples:
         >>> agent = Thompson(n_arms=2, seed=0)
         >>> agent.update(0, 1.0)
         >>> agent.probabilities(None).round(4).tolist()

@@ -62,7 +62,7 @@ class TsallisFTRL(WeightedAgent[_State]):
             η = 2/√t). Experts always use η = 2/√t and the estimates of EXP4.
         seed: Seeds the agent's own generator.
 
-    Example:
+    Examples:
         >>> agent = TsallisFTRL(n_arms=2, estimator="iw", seed=0)
         >>> arm = agent.act(None)
         >>> agent.update(arm, 0.0)

@@ -137,7 +137,7 @@ class TsallisSPM(WeightedAgent[_State]):
             the number of experts in place of N, which learns more slowly.
         seed: Seeds the agent's own generator.
 
-    Example:
+    Examples:
         >>> TsallisSPM(n_arms=8, seed=0).beta
         64.0
     """

@@ -86,7 +86,7 @@ class UCB1(BuiltInAgent[_State]):
         n_arms: The number of arms.
         seed: Seeds the generator that breaks ties.
 
-    Example:
+    Examples:
         >>> agent = UCB1(n_arms=2, seed=0)
         >>> agent.update(0, 1.0)
         >>> agent.act(None)

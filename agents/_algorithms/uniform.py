@@ -31,7 +31,7 @@ class Uniform(BuiltInAgent[_State]):
         n_arms: The number of arms.
         seed: Seeds the agent's own generator.
 
-    Example:
+    Examples:
         >>> Uniform(n_arms=4, seed=0).decide(available=[1, 3]).probability
         0.5
     """

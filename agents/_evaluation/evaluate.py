@@ -75,7 +75,7 @@ def evaluate(
         AgentError: An agent raised, or played an arm that does not exist.
         StoreError: The store cannot be read or written.
 
-    Example:
+    Examples:
         >>> results = evaluate(["ftpl-spm", "uniform"], "Bandit/Stochastic-v0", runs=10)
         >>> results["ftpl-spm"].regret.shape
         (10, 100)

@@ -75,7 +75,7 @@ def sweep(
     Returns:
         The tidy frame of `Results.to_frame`, with a column for each option.
 
-    Example:
+    Examples:
         >>> frame = sweep(["ftpl-spm"], "Bandit/Stochastic-v0", agent_grid={"alpha": [2, 3]},
         ...               env_grid={"gap": [0.1, 0.2]}, horizon=100, runs=5, checkpoints=1)
         >>> frame.groupby(["alpha", "gap"]).size().tolist()

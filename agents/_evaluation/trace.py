@@ -98,7 +98,7 @@ def trace(
 
     The other arguments are those of `evaluate`.
 
-    Example:
+    Examples:
         >>> run = trace("ftpl-spm", "Bandit/Stochastic-v0", horizon=500)
         >>> run.probabilities.shape, float(run.beta[0])
         ((500, 8), 4.0)

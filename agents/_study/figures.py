@@ -141,6 +141,7 @@ def draw_spread(world: World, styles: Styles, ax: Axes) -> None:
 def draw_slack(audits: Sequence[Audit], ax: Axes) -> None:
     for index, audit in enumerate(audits):
         _draw_peaks(ax, audit.surrogate_slack, 1, index, audit)
+    ax.set_ylim(0, max(1.05, ax.get_ylim()[1]))  # Leaves room for the legend.
     _finish_lemma(ax, "largest w / p, leader aside", bound=1)
 
 

@@ -44,7 +44,7 @@ class Lab:
         exercises: The exercises' names, in order.
         verdicts: The latest `Verdict` on each exercise that has been checked.
 
-    Example:
+    Examples:
         >>> import numpy as np
         >>> lab = Lab(1)
         >>> verdict = lab.check("regret", lambda means, arms: np.cumsum(max(means) - means[arms]))

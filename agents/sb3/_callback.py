@@ -19,7 +19,7 @@ class RegretCallback(BaseCallback):
         episode_regrets: The regret of each finished episode, in order.
         episode_timesteps: The model's count of steps at the end of each.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> from stable_baselines3 import A2C
         >>> env, callback = gym.make("Bandit/Stochastic-v0", horizon=50), RegretCallback()

@@ -21,7 +21,7 @@ def frozen(model: Any, *, deterministic: bool = False) -> Callable[[Problem, int
         model: A Stable-Baselines3 model with discrete actions, or its policy.
         deterministic: Play the likeliest action instead of drawing one. DQN is always greedy.
 
-    Example:
+    Examples:
         >>> from stable_baselines3 import PPO
         >>> from bandit_agents import evaluate
         >>> model = PPO("MlpPolicy", "Bandit/Stochastic-v0", gamma=0, seed=0)

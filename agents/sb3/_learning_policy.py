@@ -37,7 +37,7 @@ class LearningPolicy:
         across_episodes: Keep each environment's agent for the whole evaluation. By default it is
             kept if the environment ends after every step.
 
-    Example:
+    Examples:
         >>> from stable_baselines3.common.env_util import make_vec_env
         >>> from stable_baselines3.common.evaluation import evaluate_policy
         >>> options = {"means": [0.1, 0.9], "horizon": 200}

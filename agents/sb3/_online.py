@@ -192,7 +192,7 @@ class OnlinePPO(_OnPolicyAgent):
     Attributes:
         model: The Stable-Baselines3 model.
 
-    Example:
+    Examples:
         >>> agent = OnlinePPO(Problem(n_arms=2), seed=0)
         >>> for _ in range(500):
         ...     arm = agent.act()
@@ -218,7 +218,7 @@ class OnlinePPO(_OnPolicyAgent):
 class OnlineA2C(_OnPolicyAgent):
     """`sb3-a2c`: Stable-Baselines3's A2C, learning as it plays. It is made as `OnlinePPO` is.
 
-    Example:
+    Examples:
         >>> OnlineA2C(Problem(n_arms=2), seed=0, n_steps=8).probabilities().tolist()
         [0.5, 0.5]
     """
@@ -233,7 +233,7 @@ class OnlineDQN(_OnlineAgent):
 
     Its exploration falls over a share of the problem's horizon, or of 10,000 rounds without one.
 
-    Example:
+    Examples:
         >>> OnlineDQN(Problem(n_arms=2), seed=0, train_freq=4).probabilities().tolist()
         [0.5, 0.5]
     """

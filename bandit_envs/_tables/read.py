@@ -48,7 +48,7 @@ def read_table(
         TableError: The source cannot be read as rewards.
         TooLargeError: It is past a limit, or cannot fit in memory.
 
-    Example:
+    Examples:
         >>> table = read_table([["day", "red", "blue"], [1, "yes", "12%"], [2, "no", "50%"]])
         >>> table.names, table.values.tolist()
         (('red', 'blue'), [[1.0, 0.12], [0.0, 0.5]])
