@@ -3,7 +3,7 @@
 import math
 from typing import TypeVar
 
-from bandit_envs._jit import Flags, Floats, Kernel, inline, vectorised
+from bandit_envs._jit import Flags, Floats, Kernel, Scratch, inline, vectorised
 from bandit_envs._jit.maths import lesser
 from bandit_envs._jit.random import Stream, uniform
 
@@ -16,7 +16,7 @@ _TOLERANCE = 1e-10  # On the sum of the weights, before they are normalised.
 
 class WeightedState(AgentState):
     losses: Floats  # L, by arm or expert.
-    weights: Floats  # Scratch: in proportion to this round's chances.
+    weights: Scratch  # In proportion to this round's chances.
 
 
 @vectorised

@@ -222,3 +222,25 @@ def test_an_agent_and_an_environment_may_share_a_seed():
         finals.append(info["regret"])
     apart = evaluate("exp3", env, runs=3000, checkpoints=1)["exp3"].regret
     assert np.mean(finals) == pytest.approx(apart.mean(), abs=4 * apart.std() / math.sqrt(270))
+
+
+@pytest.mark.parametrize("name", AGENT_NAMES)
+@pytest.mark.parametrize("n_arms", [4, 16, 40])
+def test_results_do_not_depend_on_where_arrays_lie_in_memory(name, n_arms):
+    """A vectorised loop has a scalar twin for close arrays, and that rounds its sums otherwise."""
+    logs = []
+    for order in (0, 1, -1):
+        agent = make_agent(name, Problem(n_arms), seed=0)
+        state = agent._state
+        fields = {k: v for k, v in vars(state).items() if getattr(v, "dtype", None) == np.float64}
+        if order:
+            arrays = dict(list(fields.items())[::order])
+            ends = np.cumsum([each.size for each in arrays.values()])
+            packed = np.split(np.concatenate(list(arrays.values())), ends)
+            for field, view in zip(arrays, packed, strict=False):
+                setattr(state, field, view)
+        logs.append([])
+        for reward in np.random.default_rng(0).random(60):
+            agent.update(agent.act(), reward)
+            logs[-1].append(agent.probabilities().tolist())
+    assert logs[0] == logs[1] == logs[2]

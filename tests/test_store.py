@@ -178,6 +178,7 @@ def test_a_users_agent_is_reused_under_its_name_version_and_options(is_reused):
     ],
     ids=lambda options: next(iter(options)),
 )
+@pytest.mark.filterwarnings("ignore:TransformReward changes")
 def test_code_without_a_version_is_stored_but_not_reused(is_reused, store, options):
     register_agent("unversioned", Greedy)
     for _ in range(2):

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from bandit_envs import _checks as check
-from bandit_envs._jit import Flags, Floats, inline, kernel, vectorised
+from bandit_envs._jit import Flags, Floats, Scratch, inline, kernel, vectorised
 
 from .._ftpl.agent import FTPLAgent
 from .._ftpl.level import FIRST_LEVEL, LevelState, follow_level
@@ -52,7 +52,7 @@ class _State(LevelState):
     surprise_sums: Floats
     # With experts.
     isolation: float  # How much of some arm's chance one trailing expert has lately supplied.
-    arm_scratch: Floats
+    arm_scratch: Scratch
 
 
 @inline

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bandit_envs import _checks as check
-from bandit_envs._jit import Floats, helper, inline, kernel, vectorised
+from bandit_envs._jit import Scratch, helper, inline, kernel, vectorised
 from bandit_envs._jit.maths import exp, greater, lesser, log
 from bandit_envs._limits import MAX_ARMS
 
@@ -21,7 +21,7 @@ class _State(WeightedState):
     beta: float
     beta_bar: float
     depth: float  # The last root (min L − x) / (β + β̄), which starts the next search.
-    logs: Floats  # Scratch: ln w.
+    logs: Scratch  # ln w
 
 
 @vectorised

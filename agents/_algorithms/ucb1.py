@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bandit_envs._checks import checks_options
-from bandit_envs._jit import Floats, kernel, vectorised
+from bandit_envs._jit import Floats, Scratch, kernel, vectorised
 from bandit_envs._jit.maths import greater
 from bandit_envs._jit.random import below
 
@@ -21,7 +21,7 @@ class _State(AgentState):
     earned: Floats
     means: Floats
     widths: Floats  # 1 / √pulls
-    indices: Floats  # Scratch.
+    indices: Scratch
 
 
 @vectorised

@@ -2,7 +2,7 @@
 
 import math
 
-from bandit_envs._jit import Floats, helper, inline
+from bandit_envs._jit import Floats, Scratch, helper, inline
 from bandit_envs._jit.maths import exp, log
 
 from .._state import AgentState
@@ -17,7 +17,7 @@ class FTPLState(AgentState):
     beta: float
     alpha: float
     frechet: bool  # Perturbations are Fréchet with shape 2, rather than Lomax with shape α.
-    scratch: Floats  # Two numbers for each arm or expert.
+    scratch: Scratch  # Two numbers for each arm or expert.
 
 
 @inline

@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from bandit_envs._jit import Floats, Struct, helper, inline, lanes, vectorised
+from bandit_envs._jit import Floats, Scratch, Struct, helper, inline, lanes, vectorised
 from bandit_envs._jit.lanes import WIDTH
 from bandit_envs._jit.maths import exp
 from bandit_envs._jit.random import Stream, exponential, uniform
@@ -28,8 +28,8 @@ class Maximum(Struct):
     heavy: float  # ρ
     nodes: Floats
     widths: Floats
-    rates: Floats  # Σ τ
-    masses: Floats  # First −Σ τ′; after `_finish`, in proportion to each node's probability.
+    rates: Scratch  # Σ τ
+    masses: Scratch  # First −Σ τ′; after `_finish`, in proportion to each node's probability.
     total: float  # Σ of all arms' chances, in that proportion.
 
 
@@ -46,12 +46,9 @@ def _rule(count: int, step: float) -> tuple[Floats, Floats]:
 def new_maximum(size: int, *, precise: bool = False) -> Maximum:
     """Chances come out within about one part in 10⁴, or in 10⁸ if `precise`."""
     step, spare = (0.18, 28.0) if precise else (0.33, 9.2)
-    count = 8 * math.ceil((spare + math.log(size) / step) / 8)
-    # Each array starts on a cache line: stores that straddle two are much slower to read back.
-    room = np.zeros(4 * count + 8)
-    nodes, widths, rates, masses = room[-room.ctypes.data % 64 // 8 :][: 4 * count].reshape(4, -1)
-    nodes[:], widths[:] = _rule(count, step)
-    return Maximum(nodes=nodes, widths=widths, rates=rates, masses=masses)
+    count = WIDTH * math.ceil((spare + math.log(size) / step) / WIDTH)
+    nodes, widths = _rule(count, step)
+    return Maximum(nodes=nodes, widths=widths, rates=np.zeros(count), masses=np.zeros(count))
 
 
 @inline

@@ -1,7 +1,7 @@
 """What every kernel is built from: shared structs, two decorators and an indirect call."""
 
 from .kernels import Kernel, helper, inline, kernel, vectorised
-from .structs import Flags, Floats, Int32s, Ints, Matrix, SingleMatrix, Struct, call
+from .structs import Flags, Floats, Int32s, Ints, Matrix, Scratch, SingleMatrix, Struct, call
 
 __all__ = [
     "Flags",
@@ -10,6 +10,7 @@ __all__ = [
     "Ints",
     "Kernel",
     "Matrix",
+    "Scratch",
     "SingleMatrix",
     "Struct",
     "call",

@@ -53,7 +53,10 @@ def inline(function: F) -> F:
 
 
 def vectorised(function: F) -> F:
-    """A helper whose sums and extremes may be taken in any order, so that its loops use SIMD."""
+    """A helper whose sums and extremes may be taken in any order, so that its loops use SIMD.
+
+    Any array that it writes must be a `Scratch` field.
+    """
     return _jit(function, {"contract", "reassoc", "nsz", "nnan"}, forceinline=False)
 
 

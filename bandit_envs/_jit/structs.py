@@ -32,6 +32,8 @@ R = TypeVar("R")
 S = TypeVar("S", bound="Struct")
 
 Floats = Annotated[NDArray[np.float64], "float64", 1]
+# For an array that a `vectorised` helper writes. The struct keeps its own copy: see `_Isolated`.
+Scratch = Annotated[NDArray[np.float64], "float64", 1, "isolated"]
 Matrix = Annotated[NDArray[np.float64], "float64", 2]
 SingleMatrix = Annotated[NDArray[np.float32], "float32", 2]
 Ints = Annotated[NDArray[np.int64], "int64", 1]
@@ -39,6 +41,7 @@ Int32s = Annotated[NDArray[np.int32], "int32", 1]
 Flags = Annotated[NDArray[np.bool_], "bool", 1]
 
 _WORD = ir.IntType(64)
+_MARGIN = 128  # In numbers: more than one turn of any vectorised loop.
 
 
 class _Field(NamedTuple):
@@ -82,6 +85,20 @@ class _Reference:
         vars(struct)[self.name] = value
 
 
+class _Isolated(_Reference):
+    """Copies an array to the start of a cache line, with a margin on both sides.
+
+    LLVM takes a scalar form of a loop if it writes close to what it reads. That form rounds its
+    sums differently, so without the margin, results would depend on where arrays happen to lie.
+    """
+
+    def __set__(self, struct: "Struct", value: Any) -> None:
+        room = np.empty(len(value) + 2 * _MARGIN + 8)
+        copy = room[_MARGIN + -room.ctypes.data % 64 // 8 :][: len(value)]
+        copy[:] = value
+        super().__set__(struct, copy)
+
+
 class Struct:
     """Subclasses list their fields as annotations. A field that is not given is zero or empty."""
 
@@ -101,9 +118,9 @@ class Struct:
                 access = _number(word, kind)
                 cls._numbers += (name,)
             elif origin is Annotated:
-                _, dtype, ndim = get_args(kind)
+                _, dtype, ndim, *isolated = get_args(kind)
                 numba_type = types.Array(numba.from_dtype(np.dtype(dtype)), ndim, "C")
-                access = _Reference(name, word, (dtype, ndim))
+                access = (_Isolated if isolated else _Reference)(name, word, (dtype, ndim))
                 cls._n_words += ndim
             elif origin is Kernel:
                 numba_type = _KernelType(NUMBA_TYPES.get(get_args(kind)[0], numba.void))
