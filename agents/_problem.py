@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from bandit_envs import _checks as check
 from bandit_envs._board import checked_advice
+from bandit_envs._env import env_attribute
 from bandit_envs._limits import MAX_ARMS, MAX_HORIZON
 
 
@@ -92,11 +93,3 @@ def extra_entries(problem: Problem) -> int:
     if problem.n_experts is None or shape is None or len(shape) != 1:
         return 0
     return max(0, shape[0] - problem.n_experts * problem.n_arms)
-
-
-def env_attribute(env: gym.Env[Any, Any], name: str) -> Any:
-    """An attribute of the outermost wrapper that has it, or `None`."""
-    try:
-        return env.get_wrapper_attr(name)
-    except AttributeError:
-        return None

@@ -1,6 +1,5 @@
 """A user's own adversary or attack: the view that it gets, and the checks on its answer."""
 
-import copy
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +9,7 @@ from numpy.typing import NDArray
 
 from . import _checks as check
 from ._board import checked_advice
-from ._captured import CapturedState
+from ._user_code import UserCode
 from ._world import World
 
 
@@ -43,9 +42,7 @@ class UserRule:
     """One episode of a user's adversary or attack."""
 
     def __init__(self, role: str, rule: Callable[..., Any], world: World) -> None:
-        self._label = f"The {role} {getattr(rule, '__name__', type(rule).__name__)}"
-        self._rule = copy.deepcopy(rule)
-        self.captured = CapturedState(self._label, rule)
+        self.code = UserCode(role, rule)
         self._world = world
         self._rng = np.random.default_rng([world.board.key, *role.encode()])
 
@@ -64,7 +61,7 @@ class UserRule:
                 what = "accuracies" if n_experts else "means"
                 board.values[:] = check.unit_vector(what, answer, len(board.values))
         except ValueError as fault:
-            raise self._blamed(fault) from None
+            raise self.code.bad_answer(world.played + 1, fault) from None
         world.generates_advice = n_experts > 0 and not with_advice
         world.changed = True
 
@@ -75,7 +72,7 @@ class UserRule:
         try:
             world.proposal[:] = check.unit_vector("means", answer, len(world.proposal))
         except ValueError as fault:
-            raise self._blamed(fault) from None
+            raise self.code.bad_answer(world.played + 1, fault) from None
         world.proposed = True
 
     def _ask(self, last_reward: float | None, *arguments: Any) -> Any:
@@ -94,15 +91,7 @@ class UserRule:
             rng=self._rng,
             n_experts=len(board.observed) or None,
         )
-        try:
-            return self._rule(view, *arguments)
-        except Exception as error:
-            error.add_note(f"{self._label} raised this in round {view.t}.")
-            raise
-
-    def _blamed(self, fault: ValueError) -> ValueError:
-        t = self._world.played + 1
-        return ValueError(f"{self._label} gave a bad answer in round {t}: {fault}")
+        return self.code.ask(view.t, view, *arguments)
 
 
 def _is_pair(answer: Any) -> bool:

@@ -25,6 +25,14 @@ def shown(value: object) -> str:
     return repr(value) if isinstance(value, str) and len(value) < 200 else reprlib.repr(value)
 
 
+def counted(n: int, noun: str) -> str:
+    return f"{n:,} {noun}{'' if n == 1 else 's'}"
+
+
+def one_line(error: BaseException) -> str:
+    return " ".join(str(error).split())
+
+
 def suggest(name: object, valid: Iterable[str], listed: int = 30) -> str:
     """The sentence that follows "unknown name": the nearest valid name, then all of them."""
     names = list(valid)

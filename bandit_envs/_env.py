@@ -92,7 +92,7 @@ class BanditEnv(gym.Env[Observation, Any]):
         self._stepper = Stepper(play=_world.play, world=world)
         self._last_reward = None
         for rule in filter(None, (self._user_adversary, self._user_attack)):
-            rule.captured.warn_if_changed()
+            rule.code.warn_if_state_escaped()
         if self._plan.adversary is not None:
             self._user_adversary = UserRule("adversary", self._plan.adversary, world)
         if callable(self._attack):
@@ -250,3 +250,11 @@ class BanditEnv(gym.Env[Observation, Any]):
 
 def checked_attack(attack: Any) -> str | Callable[..., Any]:
     return attack if callable(attack) else check.choice("attack", attack, ATTACKS)
+
+
+def env_attribute(env: gym.Env[Any, Any], name: str) -> Any:
+    """An attribute of the outermost wrapper that has it, or `None`."""
+    try:
+        return env.get_wrapper_attr(name)
+    except AttributeError:
+        return None

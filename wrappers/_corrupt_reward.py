@@ -11,8 +11,9 @@ from bandit_envs import View
 from bandit_envs import _checks as check
 from bandit_envs._attacks import _TARGET_SHARE
 from bandit_envs._board import _RECENT_STEP
-from bandit_envs._captured import CapturedState
+from bandit_envs._env import env_attribute
 from bandit_envs._plans import DEFAULT_HORIZON
+from bandit_envs._user_code import UserCode
 
 from ._base import ACCOUNTS, BanditWrapper, Env, Info, Tally, checked_span, remove
 from ._truth import Knowledge, knowledge_of, last_means
@@ -70,8 +71,8 @@ class CorruptReward(BanditWrapper):
     def _begin(self, obs: Any, info: Info, seeded: bool) -> Any:
         self._inner = knowledge_of(self.env)
         if seeded or not self._spans_episodes(self._across_episodes) or self._attacker is None:
-            if self._attacker is not None:
-                self._attacker.captured.warn_if_changed()
+            if self._attacker is not None and isinstance(self._attacker.attack, UserCode):
+                self._attacker.attack.warn_if_state_escaped()
             self._attacker, self._spent = _Attacker(self._attack, self.env, self._n_arms), 0.0
         self._spent_earlier = self._spent
         self._correct(info)
@@ -101,16 +102,14 @@ class _Attacker:
     """One budget's worth of an attack."""
 
     def __init__(self, attack: Attack, env: Env, n_arms: int) -> None:
-        self._attack = copy.deepcopy(attack)
-        self._label = f"The attack {getattr(attack, '__name__', type(attack).__name__)}"
-        self.captured = CapturedState(self._label, attack)
+        self.attack = attack if isinstance(attack, str) else UserCode("attack", attack)
         self._clean = Tally(n_arms)
         self._lowest, self._highest = 0.0, 1.0  # Widened by any reward that falls outside.
         self._share = 0.0  # The best arm's share of recent pulls.
         self.last_round: tuple[int | None, float | None] = None, None
         limit = env.spec.max_episode_steps if env.spec else None
-        self._horizon = _attribute(env, "horizon") or limit or DEFAULT_HORIZON
-        self._n_experts = _attribute(env, "n_experts")
+        self._horizon = env_attribute(env, "horizon") or limit or DEFAULT_HORIZON
+        self._n_experts = env_attribute(env, "n_experts")
         # Drawn from a copy, so that the environment's own luck is that of the unwrapped one.
         key = int(copy.deepcopy(env.np_random).integers(2**63))
         self._rng = np.random.default_rng([key, *b"CorruptReward"])
@@ -122,17 +121,17 @@ class _Attacker:
         clean.add(arm, reward)
         if means is None:
             means = clean.means(unplayed=clean.earned.sum() / clean.rounds)
-        if not isinstance(self._attack, str):
-            proposal = self._ask(self._attack, arm, means, unit_rewards)
+        if isinstance(self.attack, UserCode):
+            proposal = self._ask(self.attack, arm, means, unit_rewards)
             return reward if proposal[arm] == means[arm] else float(proposal[arm])
         self._lowest, self._highest = min(self._lowest, reward), max(self._highest, reward)
         is_best = means[arm] >= means.max()
-        strikes = self._attack == "flip" or self._share > _TARGET_SHARE / len(means)
+        strikes = self.attack == "flip" or self._share > _TARGET_SHARE / len(means)
         self._share += _RECENT_STEP * (float(is_best) - self._share)
         return (self._lowest if is_best else self._highest) if strikes else reward
 
     def _ask(
-        self, attack: Callable[..., Any], arm: int, means: NDArray[np.float64], unit_rewards: bool
+        self, attack: UserCode, arm: int, means: NDArray[np.float64], unit_rewards: bool
     ) -> NDArray[np.float64]:
         pulls = self._clean.pulls.copy()
         pulls[arm] -= 1  # The view is from before the choice.
@@ -141,11 +140,7 @@ class _Attacker:
         view = View(
             t, self._horizon, len(pulls), pulls, *self.last_round, self._rng, self._n_experts
         )
-        try:
-            answer = attack(view, means.copy())
-        except Exception as error:
-            error.add_note(f"{self._label} raised this in round {t}.")
-            raise
+        answer = attack.ask(t, view, means.copy())
         try:
             if unit_rewards:
                 return check.unit_vector("means", answer, len(means))
@@ -155,12 +150,5 @@ class _Attacker:
                     f"means must be {len(means)} finite numbers, not {check.shown(answer)}."
                 )
         except ValueError as fault:
-            raise ValueError(f"{self._label} gave a bad answer in round {t}: {fault}") from None
+            raise attack.bad_answer(t, fault) from None
         return proposal
-
-
-def _attribute(env: Env, name: str) -> Any:
-    try:
-        return env.get_wrapper_attr(name)
-    except AttributeError:
-        return None

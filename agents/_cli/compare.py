@@ -113,10 +113,10 @@ def _worlds(arguments: argparse.Namespace) -> dict[str, tuple[str, dict[str, Any
         return {"table": ("Bandit/Replay-v0", {"rewards": arguments.table, **options})}
     if arguments.env is not None:
         return {"env": (arguments.env, options)}
-    for name in sorted(options.keys() - _SHARED_OPTIONS):
+    if unshared := options.keys() - _SHARED_OPTIONS:
         raise ValueError(
             f"Without --env, --set takes only what the three worlds share "
-            f"({', '.join(_SHARED_OPTIONS)}), not {name}. See `bandits list` for an --env."
+            f"({', '.join(_SHARED_OPTIONS)}), not {min(unshared)}. See `bandits list` for an --env."
         )
     return {name: (id, options) for name, id in _THREE_WORLDS.items()}
 

@@ -26,7 +26,8 @@ def results_table(results: Results) -> str:
     metrics = [metric]
     if any(each.corruption is not None and each.corruption.any() for each in results.values()):
         for name in ("gap_regret", "corruption"):
-            metrics += [name] * all(getattr(each, name) is not None for each in results.values())
+            if all(getattr(each, name) is not None for each in results.values()):
+                metrics.append(name)
     header = ["agent", metric, "vs best", *(name.replace("_", " ") for name in metrics[1:])]
     runs, seed = results.parameters["runs"], results.parameters["seed"]
     is_uneven = any(len(each.runs) != runs for each in results.values())  # Only from a store.

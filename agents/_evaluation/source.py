@@ -11,9 +11,10 @@ import gymnasium as gym
 
 from bandit_envs import ENV_IDS, BanditEnv
 from bandit_envs import _checks as check
+from bandit_envs._env import env_attribute
 from bandit_envs._plans import DEFAULT_HORIZON, checked_horizon
 
-from .._problem import Problem, env_attribute
+from .._problem import Problem
 
 Env = gym.Env[Any, Any]
 EnvLike = str | Callable[..., Env] | Env

@@ -178,8 +178,8 @@ def _variants(
             variants[variant] = recipe.with_options(_given(options))
             origins[variant] = (label, options)
     for label, recipe in recipes.items():
-        for name in axes.keys() & recipe.options.keys() - swept:
-            raise ValueError(f"agent_grid cannot vary {name}: the agent {label!r} fixes it.")
+        if fixed := axes.keys() & recipe.options.keys() - swept:
+            raise ValueError(f"agent_grid cannot vary {min(fixed)}: the agent {label!r} fixes it.")
     check.known_options("Among these agents, agent_grid", axes, sorted(swept))
     return variants, origins
 

@@ -108,9 +108,9 @@ def _start(maximum: Maximum, heavy: float) -> None:
 
 
 @inline
-def _add_arms(maximum: Maximum, lag: float, count: float) -> None:
+def _add_arm(maximum: Maximum, lag: float) -> None:
     nodes, rates, slopes = maximum.nodes, maximum.rates, maximum.masses
-    first, second = count * maximum.heavy, count * (1.0 - maximum.heavy)
+    first, second = maximum.heavy, 1.0 - maximum.heavy
     for n in range(0, len(nodes), WIDTH):
         inverse = 1.0 / (lanes.load(nodes, n) + lag)
         light = second * inverse
@@ -143,7 +143,7 @@ def write_chances(maximum: Maximum, lags: Floats, heavy: float, chances: Floats)
     """Every arm's chance, from lags in any order."""
     _start(maximum, heavy)
     for i in range(len(lags)):
-        _add_arms(maximum, lags[i], 1.0)
+        _add_arm(maximum, lags[i])
     _finish(maximum)
     for i in range(len(lags)):
         chances[i] = chance_at(maximum, lags[i])
@@ -224,6 +224,6 @@ def fit_ranking(maximum: Maximum, ranking: Ranking, eta: float, heavy: float) ->
                 _add_group(maximum, ranking, eta, rank, stop)
                 rank = stop
                 continue
-        _add_arms(maximum, eta * (loss - least), 1.0)
+        _add_arm(maximum, eta * (loss - least))
         rank += 1
     _finish(maximum)

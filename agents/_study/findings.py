@@ -5,12 +5,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from bandit_envs._checks import counted
+
 from .._text import printable
 from .curves import Panel
 from .lemmas import Audit
 from .scorecard import ERROR, FAILS, RISKY, World, agents_in, tail_excess, titles_with
 from .study import Study
-from .wording import METRIC_NAMES, amount, counted, decimal, interval, law, listed
+from .wording import METRIC_NAMES, amount, decimal, interval, law, listed
 
 Finding = tuple[str, str]  # An agent's label, and what follows it.
 _STEEPER_BY = 0.05

@@ -4,12 +4,12 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from bandit_envs import __version__
+from bandit_envs._checks import counted
 
 from . import sections
 from .figures import SHAPE_STYLE, Styles, agent_styles, swatch
 from .markup import Content, Markup, data_url, tag
 from .study import Study
-from .wording import counted
 
 _TITLE = "Bandit study"
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"

@@ -244,8 +244,7 @@ def _score(world: World, label: str) -> Content:
 
 
 def _cards(cards: Iterable[Markup]) -> Markup:
-    listed = list(cards)
-    return tag("div", listed, class_="cards")
+    return tag("div", list(cards), class_="cards")
 
 
 def _card(title: str, detail: str, image: bytes, description: str, *rest: Content) -> Markup:

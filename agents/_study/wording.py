@@ -32,10 +32,6 @@ def interval(value: Estimate | None) -> str:
     return MISSING if value is None else f"{decimal(value.mean)} ± {value.high - value.mean:.2f}"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def listed(items: Sequence[str]) -> str:
     return " and ".join(filter(None, (", ".join(items[:-1]), items[-1])))
 

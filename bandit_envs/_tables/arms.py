@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import suggest
+from .._checks import counted, suggest
 from .cells import (
     EMPTY,
     MISSING,
@@ -20,7 +20,7 @@ from .cells import (
     is_summary_label,
     text_of,
 )
-from .grid import Grid, counted, listing, quoted
+from .grid import Grid, listing, quoted
 from .labels import is_label_name, is_unnamed, label_reason
 from .options import Options
 from .table import TableError

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import shown
+from .._checks import counted, one_line, shown
 from .cells import decimal_mark, parse_cells, parse_numbers
-from .grid import Grid, blank_cells, counted, require_room
+from .grid import Grid, blank_cells, require_room
 from .options import Options
 from .rows import read_rows
 from .table import TableError
@@ -36,7 +36,7 @@ def read_array(source: Any, options: Options) -> Grid:
     try:
         array = np.asanyarray(source)
     except (ValueError, TypeError, RuntimeError) as error:
-        reason = " ".join(str(error).split())
+        reason = one_line(error)
         raise TableError(f"Cannot make a table of {shown(source)}: {reason}") from None
     if array.dtype.names and array.ndim == 1:
         return _read_records(array, options)

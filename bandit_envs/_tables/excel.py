@@ -8,7 +8,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from .._checks import suggest
+from .._checks import one_line, suggest
 from .._limits import MAX_FILE_BYTES, TooLargeError, require_memory
 from .cells import NUMBER, UNCLEAR, DecimalMark, parse_cell
 from .grid import Grid, listing, quoted
@@ -25,7 +25,7 @@ def read_excel(path: Path, options: Options) -> Grid:
     except (TableError, TooLargeError, MemoryError, PermissionError, ImportError):
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
-        reason = " ".join(str(error).split())
+        reason = one_line(error)
         raise TableError(f"The workbook is damaged or cut short: {reason}") from None
     grid = read_rows(rows, options, saved=True)
     if others and options.sheet is None:

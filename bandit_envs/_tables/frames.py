@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._checks import one_line
 from .._limits import require_memory
 from .arrays import read_array, row_from_zero
 from .cells import (
@@ -40,7 +41,7 @@ def read_parquet(path: Path, options: Options) -> Grid:
             require_memory(2 * unpacked, "The Parquet file")
             frame = file.read().to_pandas()
     except (pyarrow.ArrowException, OSError) as error:
-        reason = " ".join(str(error).split())
+        reason = one_line(error)
         raise TableError(f"The Parquet file is damaged or cut short: {reason}") from None
     return read_frame(frame, options)
 
@@ -52,7 +53,7 @@ def read_frame(source: Any, options: Options) -> Grid:
     try:
         frame: Any = pd.DataFrame(source.to_pandas() if hasattr(source, "to_pandas") else source)
     except (ValueError, TypeError, ImportError) as error:
-        reason = " ".join(str(error).split())
+        reason = one_line(error)
         raise TableError(f"Cannot make a table of this {type(source).__name__}: {reason}") from None
     require_room(*frame.shape)
     is_numbered = frame.columns.equals(pd.RangeIndex(frame.shape[1]))

@@ -68,10 +68,6 @@ def ordinal(n: int) -> str:
     return f"{n}{'th' if 10 < n % 100 < 14 else {1: 'st', 2: 'nd', 3: 'rd'}.get(n % 10, 'th')}"
 
 
-def counted(n: int, noun: str) -> str:
-    return f"{n:,} {noun}{'' if n == 1 else 's'}"
-
-
 def listing(items: Iterable[str], total: int) -> str:
     """The first few of `total` items."""
     first = list(islice(items, _MOST_LISTED))

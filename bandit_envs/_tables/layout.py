@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._checks import counted
 from .cells import (
     EMPTY,
     MISSING,
@@ -19,7 +20,7 @@ from .cells import (
     parse_cell,
     text_of,
 )
-from .grid import counted, quoted
+from .grid import quoted
 from .labels import is_label_name, label_reason
 from .options import Options
 from .table import TableError

@@ -10,11 +10,12 @@ from itertools import islice
 import numpy as np
 from numpy.typing import NDArray
 
+from .._checks import counted
 from .._limits import require_memory
 from .cells import EMPTY, MISSING, NUMBER, DecimalMark, Parsed, parse_cell
 from .encoding import as_utf8
 from .frames import parse_series
-from .grid import Grid, blank_cells, block_rows, counted, parse_rows, quoted, require_room
+from .grid import Grid, blank_cells, block_rows, parse_rows, quoted, require_room
 from .layout import find_layout, head_of
 from .options import Options
 from .separator import allow_long_cells, declared_separator, find_separator, split_rows
