@@ -15,7 +15,7 @@ from bandit_agents._state import WEIGHT
 from bandit_envs._regimes import ADVERSARIES
 
 OURS, RIVAL = "ftpl-spm-rv", "tsallis-ftrl"
-WEIGHT_ERROR = 5e-3  # The most that the docs allow a round's quadrature.
+WEIGHT_ERROR = 2e-3  # The most that the docs allow a round's quadrature.
 
 
 @pytest.mark.parametrize("forgetting", [0, 0.2, 1])
