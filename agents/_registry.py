@@ -144,7 +144,7 @@ def resolve(agent: AgentLike) -> Recipe:
         if isinstance(agent, functools.partial) and agent.func in ALGORITHMS and not agent.args:
             return resolve(agent.func).with_options(agent.keywords)
         named = getattr(agent, "func", agent)  # A partial has no name of its own.
-        return Recipe(getattr(named, "__name__", type(named).__name__), agent).with_options({})
+        return Recipe(check.name_of(named), agent).with_options({})
     name, _, options = agent.partition(":")
     return _named(name.strip()).with_options(parse_options(options))
 

@@ -25,6 +25,11 @@ def shown(value: object) -> str:
     return repr(value) if isinstance(value, str) and len(value) < 200 else reprlib.repr(value)
 
 
+def name_of(rule: object) -> str:
+    """A function's or a class's own name, and the class's name for any other object."""
+    return getattr(rule, "__name__", type(rule).__name__)
+
+
 def counted(n: int, noun: str) -> str:
     return f"{n:,} {noun}{'' if n == 1 else 's'}"
 

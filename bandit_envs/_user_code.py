@@ -10,10 +10,12 @@ from functools import partial
 from types import FunctionType
 from typing import Any
 
+from ._checks import name_of
+
 
 class UserCode:
     def __init__(self, role: str, rule: Callable[..., Any]) -> None:
-        self._label = f"The {role} {getattr(rule, '__name__', type(rule).__name__)}"
+        self._label = f"The {role} {name_of(rule)}"
         self._copy = copy.deepcopy(rule)
         self._original, self._before = rule, _digest(rule)
 

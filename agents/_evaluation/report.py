@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from bandit_envs._checks import counted
+
 from .._text import printable, text_table
 from .results import Results
 from .statistics import Estimate
@@ -47,7 +49,7 @@ def results_table(results: Results) -> str:
                 *[f"{len(agent.runs):,}"] * is_uneven,
             ]
         )
-    count = f"{'up to ' * is_uneven}{runs:,} run{'s' * (runs > 1)} of {horizon:,} rounds"
+    count = f"{'up to ' * is_uneven}{counted(runs, 'run')} of {horizon:,} rounds"
     title = f"{describe_env(results)}: {count}" + (f", seed {seed}" if seed else "")
     header += ["reward/round", "µs/round", "loop", *["runs"] * is_uneven]
     lines = [title, text_table(header, rows)]

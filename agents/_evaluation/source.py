@@ -88,7 +88,7 @@ def _named_factory(env: Any, kwargs: dict[str, Any]) -> tuple[str, Callable[[], 
         return env.spec.id if env.spec else type(env).__name__, partial(copy.deepcopy, env)
     if not callable(env):
         raise TypeError(f"env must be an environment's id or a factory, not {check.shown(env)}.")
-    return getattr(env, "__name__", type(env).__name__), partial(env, **kwargs)
+    return check.name_of(env), partial(env, **kwargs)
 
 
 def _make_from_spec(spec: Any, kwargs: dict[str, Any]) -> Env:

@@ -1,15 +1,16 @@
 """An MkDocs hook. The API reference reads the source, and looks for each package by its name."""
 
 import shutil
+import tomllib
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
-FOLDERS = {"bandit_envs": "bandit_envs", "bandit_wrappers": "wrappers", "bandit_agents": "agents"}
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
 
 
 def on_startup(**_):
     copies = ROOT / ".api_cache"
     shutil.rmtree(copies, ignore_errors=True)
-    for package, folder in FOLDERS.items():
+    for package, folder in PROJECT["tool"]["setuptools"]["package-dir"].items():
         ignored = shutil.ignore_patterns("__pycache__")
         shutil.copytree(ROOT / folder, copies / package, ignore=ignored)
