@@ -1,26 +1,26 @@
 """Gymnasium environments for multi-armed bandits and for bandits with expert advice."""
 
-from ._arms import (
+from ._envs.arms import (
     AdversarialBandit,
     ConstrainedBandit,
     CorruptedBandit,
     ReplayBandit,
     StochasticBandit,
 )
-from ._callables import View
-from ._classifiers import experts_from_classifiers
-from ._env import BanditEnv
-from ._experts import (
+from ._envs.base import BanditEnv
+from ._envs.classifiers import experts_from_classifiers
+from ._envs.experts import (
     AdversarialExperts,
     ConstrainedExperts,
     CorruptedExperts,
     ReplayExperts,
     StochasticExperts,
 )
-from ._registration import ENV_IDS
-from ._registration import register_envs as _register_envs
-from ._vector import make_vec
+from ._envs.registration import ENV_IDS
+from ._envs.registration import register_envs as _register_envs
+from ._envs.vector import make_vec
 from ._version import __version__
+from ._world.user_rules import View
 
 __all__ = [
     "ENV_IDS",

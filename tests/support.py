@@ -6,8 +6,8 @@ from scipy import stats
 
 from bandit_agents._algorithms import ALGORITHMS
 from bandit_envs import ENV_IDS
-from bandit_envs._attacks import ATTACKS
-from bandit_envs._regimes import ADVERSARIES
+from bandit_envs._world.attacks import ATTACKS
+from bandit_envs._world.regimes import ADVERSARIES
 
 AGENT_NAMES = [cls.name for cls in ALGORITHMS]
 EXPERT_AGENT_NAMES = [cls.name for cls in ALGORITHMS if cls._takes_advice()]

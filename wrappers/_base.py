@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bandit_envs import BanditEnv
-from bandit_envs import _checks as check
-from bandit_envs._env import ResetNeededError
+from bandit_envs._internal import ResetNeededError
+from bandit_envs._internal import checks as check
 
 Env = gym.Env[Any, Any]
 Info = dict[str, Any]
@@ -98,7 +98,7 @@ class BanditWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
         is_drawn_by_us = type(base).render is BanditEnv.render and self._is_discrete
         if not is_drawn_by_us or mode not in BanditEnv.metadata["render_modes"]:
             return self.env.render()
-        from bandit_envs._render import Scene, draw
+        from bandit_envs._internal import Scene, draw
 
         assert isinstance(base, BanditEnv) and mode is not None
         scene = Scene(

@@ -8,12 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from bandit_envs import View
-from bandit_envs import _checks as check
-from bandit_envs._attacks import _TARGET_SHARE
-from bandit_envs._board import _RECENT_STEP
-from bandit_envs._env import env_attribute
-from bandit_envs._plans import DEFAULT_HORIZON
-from bandit_envs._user_code import UserCode
+from bandit_envs._internal import (
+    DEFAULT_HORIZON,
+    RECENT_STEP,
+    TARGET_SHARE,
+    UserCode,
+    env_attribute,
+)
+from bandit_envs._internal import checks as check
 
 from ._base import ACCOUNTS, BanditWrapper, Env, Info, Tally, checked_span, remove
 from ._truth import Knowledge, knowledge_of, last_means
@@ -126,8 +128,8 @@ class _Attacker:
             return reward if proposal[arm] == means[arm] else float(proposal[arm])
         self._lowest, self._highest = min(self._lowest, reward), max(self._highest, reward)
         is_best = means[arm] >= means.max()
-        strikes = self.attack == "flip" or self._share > _TARGET_SHARE / len(means)
-        self._share += _RECENT_STEP * (float(is_best) - self._share)
+        strikes = self.attack == "flip" or self._share > TARGET_SHARE / len(means)
+        self._share += RECENT_STEP * (float(is_best) - self._share)
         return (self._lowest if is_best else self._highest) if strikes else reward
 
     def _ask(

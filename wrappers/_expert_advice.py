@@ -8,8 +8,8 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
-from bandit_envs import _checks as check
-from bandit_envs._board import ADVICE_TOLERANCE
+from bandit_envs._internal import ADVICE_TOLERANCE
+from bandit_envs._internal import checks as check
 
 from ._base import BanditWrapper, Env, Info, remove
 from ._experts import Expert, as_callable

@@ -7,7 +7,7 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
-from bandit_envs import _checks as check
+from bandit_envs._internal import checks as check
 
 from ._base import arm_of
 

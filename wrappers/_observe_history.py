@@ -6,8 +6,8 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
-from bandit_envs import _checks as check
-from bandit_envs._plans import DEFAULT_HORIZON, checked_horizon
+from bandit_envs._internal import DEFAULT_HORIZON, checked_horizon
+from bandit_envs._internal import checks as check
 
 from ._base import BanditWrapper, Env, Info, Tally, checked_span
 from ._truth import Knowledge, Means, knowledge_of, last_means

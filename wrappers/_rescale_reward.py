@@ -4,7 +4,7 @@ import math
 import numbers
 from typing import Any
 
-from bandit_envs import _checks as check
+from bandit_envs._internal import checks as check
 
 from ._base import ACCOUNTS, BanditWrapper, Env, Info, remove
 from ._truth import Knowledge, Means, Regret, knowledge_of, last_means

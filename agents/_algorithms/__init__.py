@@ -2,17 +2,17 @@
 
 from typing import Any
 
-from .._agent import BuiltInAgent
-from .epsilon_greedy import EpsilonGreedy
-from .exponential import EXP3, EXP4
-from .ftpl import FTPL
-from .ftpl_spm import FTPLSPM
-from .ftpl_spm_rv import FTPLSPMRV
-from .thompson import Thompson
-from .tsallis_ftrl import TsallisFTRL
-from .tsallis_spm import TsallisSPM
-from .ucb1 import UCB1
-from .uniform import Uniform
+from .._live.agent import BuiltInAgent
+from .ftpl.frechet import FTPL
+from .ftpl.spm import FTPLSPM
+from .ftpl.spm_rv import FTPLSPMRV
+from .ftrl.exponential import EXP3, EXP4
+from .ftrl.tsallis_ftrl import TsallisFTRL
+from .ftrl.tsallis_spm import TsallisSPM
+from .optimism.ucb1 import UCB1
+from .posterior.thompson import Thompson
+from .simple.epsilon_greedy import EpsilonGreedy
+from .simple.uniform import Uniform
 
 ALGORITHMS: tuple[type[BuiltInAgent[Any]], ...] = (
     FTPLSPM,

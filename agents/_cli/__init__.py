@@ -12,10 +12,10 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from bandit_envs import __version__
-from bandit_envs import _checks as check
+from bandit_envs._internal import checks as check
 
-from .._evaluation.run import AgentError
-from .._text import printable
+from .._core.text import printable
+from .._evaluation.loops.run import AgentError
 from . import compare, listing, study
 from .common import announcing_compilation, say
 

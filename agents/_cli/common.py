@@ -9,7 +9,7 @@ from typing import Any
 
 from numba.core import event
 
-from .._text import printable
+from .._core.text import printable
 
 
 def say(message: str) -> None:

@@ -10,18 +10,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from .._evaluation.evaluate import (
-    DEFAULT_RUNS,
-    Evaluation,
-    labelled,
-    plan_experiment,
-    progress_bar,
-)
-from .._evaluation.report import pulls_table
-from .._evaluation.results import Results, summary_rows
-from .._evaluation.workers import Workers
-from .._options import parse_option, parse_value
-from .._text import printable
+from .._core.options import parse_option, parse_value
+from .._core.text import printable
+from .._evaluation.evaluate import DEFAULT_RUNS, Evaluation, labelled, plan_experiment, progress_bar
+from .._evaluation.loops.workers import Workers
+from .._evaluation.results.report import pulls_table
+from .._evaluation.results.results import Results, summary_rows
 from .common import add_worker_arguments, cluster_executor, count
 from .outputs import check_not_output, plot_worlds, write_tables
 

@@ -9,13 +9,10 @@ from typing import Any
 import gymnasium as gym
 
 import bandit_envs
-from bandit_envs._attacks import ATTACKS
-from bandit_envs._regimes import ADVERSARIES
-from bandit_envs._regimes.replay import ORDERS
-from bandit_envs._world import NOISES
+from bandit_envs._internal import ADVERSARIES, ATTACKS, NOISES, ORDERS
 
-from .._evaluation.identity import described
-from .._registry import OPTIONAL, agent_names, resolve
+from .._evaluation.store.identity import described
+from .._live.registry import OPTIONAL, agent_names, resolve
 
 _CHOICES = {
     "adversary": [*ADVERSARIES],

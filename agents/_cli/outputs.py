@@ -4,11 +4,11 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from .._core.text import plot_text, write_csv
 from .._evaluation.evaluate import Evaluation
-from .._evaluation.report import describe_env
-from .._evaluation.results import Results, summary_rows, tidy_columns
+from .._evaluation.results.report import describe_env
+from .._evaluation.results.results import Results, summary_rows, tidy_columns
 from .._evaluation.trace import expert_weight_history
-from .._text import plot_text, write_csv
 
 _CSV_NAMES = ("summary.csv", "curves.csv", "pulls.csv")
 _MAX_WEIGHTS_KEPT = 10**7
@@ -60,7 +60,7 @@ def plot_worlds(
     # A bare Figure needs no screen, and spares the import of pyplot.
     from matplotlib.figure import Figure
 
-    from .._plots import draw_curves
+    from .._evaluation.results.plots import draw_curves
 
     first = next(iter(worlds.values()))
     paths = [folder / f"{first.metric}.png"]
@@ -89,7 +89,7 @@ def plot_worlds(
 def _plot_expert_weights(path: Path, evaluation: Evaluation) -> list[Path]:
     from matplotlib.figure import Figure
 
-    from .._plots import draw_shares
+    from .._evaluation.results.plots import draw_shares
 
     experiment = evaluation.experiment
     if not 0 < (experiment.problem.n_experts or 0) * len(experiment.rounds) <= _MAX_WEIGHTS_KEPT:

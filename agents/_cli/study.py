@@ -5,15 +5,15 @@ import contextlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from bandit_envs import _checks as check
+from bandit_envs._internal import checks as check
 
+from .._core.text import printable
 from .._evaluation.evaluate import progress_bar
-from .._evaluation.workers import Workers
+from .._evaluation.loops.workers import Workers
 from .._study.measure import Resources, is_reusable
 from .._study.plan import FORMS, Planned, plan_study
 from .._study.study import run_study
 from .._study.suite import DEFAULT_SUITE, SECTIONS, read_suite
-from .._text import printable
 from .common import add_worker_arguments, cluster_executor, count, say
 
 _STORE_NAME = "runs.sqlite"

@@ -13,18 +13,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bandit_envs import __version__
-from bandit_envs import _checks as check
-from bandit_envs._limits import MAX_RUNS, require_memory
+from bandit_envs._internal import MAX_RUNS, require_memory
+from bandit_envs._internal import checks as check
 
-from .._registry import AgentLike, Recipe, resolve
-from .delay import DelayLike, checked_delay
-from .identity import UnknownCodeError, agent_key, described, experiment_key
-from .results import Results, gathered
-from .run import CURVES, Experiment, Run, run_seeds
-from .runner import no_report, started
-from .source import EnvLike, EnvSource
-from .store import Store
-from .workers import Assignment, Workers
+from .._live.registry import AgentLike, Recipe, resolve
+from .loops.delay import DelayLike, checked_delay
+from .loops.run import CURVES, Experiment, Run, run_seeds
+from .loops.runner import no_report, started
+from .loops.source import EnvLike, EnvSource
+from .loops.workers import Assignment, Workers
+from .results.results import Results, gathered
+from .store.identity import UnknownCodeError, agent_key, described, experiment_key
+from .store.store import Store
 
 Agents = AgentLike | Iterable[AgentLike] | Mapping[str, AgentLike]
 Checkpoints = int | Sequence[int] | NDArray[np.integer[Any]]

@@ -8,11 +8,10 @@ from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from bandit_envs import __version__
-from bandit_envs import _checks as check
-from bandit_envs._limits import TooLargeError, require_memory
+from bandit_envs._internal import TooLargeError, require_memory
+from bandit_envs._internal import checks as check
 
-from .._registry import Recipe
-from .delay import DelayLike
+from .._live.registry import Recipe
 from .evaluate import (
     DEFAULT_RUNS,
     Agents,
@@ -23,10 +22,11 @@ from .evaluate import (
     plan_experiment,
     progress_bar,
 )
-from .identity import described
-from .run import CURVES
-from .source import EnvLike
-from .workers import Workers
+from .loops.delay import DelayLike
+from .loops.run import CURVES
+from .loops.source import EnvLike
+from .loops.workers import Workers
+from .store.identity import described
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bandit_envs import _checks as check
-from bandit_envs._limits import require_memory
+from bandit_envs._internal import checks as check
+from bandit_envs._internal import require_memory
 
-from .._registry import AgentLike, Recipe
+from .._live.registry import AgentLike, Recipe
 from .evaluate import labelled, plan_experiment
-from .run import Experiment, blame
-from .runner import no_report, started
-from .source import EnvLike
+from .loops.run import Experiment, blame
+from .loops.runner import no_report, started
+from .loops.source import EnvLike
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -72,7 +72,7 @@ class Trace:
                 `"beta"`.
             ax: The axes to draw on. Without `what`, they get the weights or the probabilities.
         """
-        from .._plots import plot_trace
+        from .results.plots import plot_trace
 
         return plot_trace(self, what, ax)
 

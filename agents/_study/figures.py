@@ -16,8 +16,8 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 
 from bandit_envs._jit import Floats
 
-from .._plots import line_style
-from .._text import plot_text
+from .._core.text import plot_text
+from .._evaluation.results.plots import line_style
 from .curves import Panel
 from .lemmas import Audit
 from .scorecard import World

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from bandit_envs._checks import counted
+from bandit_envs._internal import counted
 
-from .._text import printable
+from .._core.text import printable
 from .curves import Panel
 from .lemmas import Audit
 from .scorecard import ERROR, FAILS, RISKY, World, agents_in, tail_excess, titles_with

@@ -7,7 +7,7 @@ import numpy as np
 
 from bandit_envs._jit import Floats
 
-from .._evaluation.statistics import Estimate, estimate
+from .._evaluation.results.statistics import Estimate, estimate
 
 CONFIDENCE = 0.95
 TAIL_SHARE = 0.05

@@ -8,9 +8,9 @@ import numpy as np
 
 from bandit_envs._jit import Floats, Ints
 
-from .._algorithms.ftpl_spm import FTPLSPM, TRIALS
-from .._evaluation.run import run_seeds
-from .._evaluation.source import EnvSource
+from .._algorithms.ftpl.spm import FTPLSPM, TRIALS
+from .._evaluation.loops.run import run_seeds
+from .._evaluation.loops.source import EnvSource
 from .fits import log_slope
 from .plan import Planned, Point
 

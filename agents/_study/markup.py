@@ -5,7 +5,7 @@ import html
 from collections.abc import Iterable, Sequence
 from typing import TypeAlias
 
-from .._text import printable
+from .._core.text import printable
 
 _EMPTY_ELEMENTS = ("img", "meta", "br", "link")
 

@@ -10,9 +10,9 @@ import numpy as np
 from bandit_envs._jit import Floats
 
 from .._evaluation.evaluate import StorePath
-from .._evaluation.run import AgentError
+from .._evaluation.loops.run import AgentError
 from .._evaluation.sweep import sweep
-from .._registry import Recipe
+from .._live.registry import Recipe
 from .plan import Planned, Point
 
 RECORDED = ("regret", "gap_regret", "corruption", "reward")

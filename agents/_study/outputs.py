@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from .._text import write_csv
+from .._core.text import write_csv
 from . import figures, sections
 from .page import page
 from .study import Study

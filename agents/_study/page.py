@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from bandit_envs import __version__
-from bandit_envs._checks import counted
+from bandit_envs._internal import counted
 
 from . import sections
 from .figures import SHAPE_STYLE, Styles, agent_styles, swatch

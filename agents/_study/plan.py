@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from bandit_envs import ENV_IDS
-from bandit_envs import _checks as check
+from bandit_envs._internal import checks as check
 
-from .._algorithms.ftpl_spm import FTPLSPM
+from .._algorithms.ftpl.spm import FTPLSPM
+from .._core.problem import Problem
 from .._evaluation.evaluate import labelled
-from .._evaluation.source import EnvSource
-from .._problem import Problem
-from .._registry import Recipe, resolve
+from .._evaluation.loops.source import EnvSource
+from .._live.registry import Recipe, resolve
 from .suite import SECTIONS, Entry, Suite, located
 
 FORMS = ("arms", "experts")

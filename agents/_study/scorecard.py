@@ -8,7 +8,7 @@ import numpy as np
 
 from bandit_envs._jit import Floats
 
-from .._evaluation.statistics import Estimate, estimate
+from .._evaluation.results.statistics import Estimate, estimate
 from .fits import CONFIDENCE, worst_mean
 from .measure import Measurement
 from .plan import Planned

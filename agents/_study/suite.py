@@ -8,10 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from bandit_envs import _checks as check
-from bandit_envs._attacks import ATTACKS
-from bandit_envs._limits import MAX_RUNS
-from bandit_envs._regimes import ADVERSARIES
+from bandit_envs._internal import ADVERSARIES, ATTACKS, MAX_RUNS
+from bandit_envs._internal import checks as check
 
 DEFAULT_SUITE = Path(__file__).with_name("suite.toml")
 METRICS = ("regret", "gap_regret")

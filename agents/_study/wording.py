@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from .._evaluation.statistics import Estimate
+from .._evaluation.results.statistics import Estimate
 from .plan import Planned
 
 MISSING = "–"

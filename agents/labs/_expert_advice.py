@@ -7,9 +7,9 @@ import numpy as np
 
 from bandit_envs import StochasticExperts
 
-from .._algorithms.exponential import EXP4
+from .._algorithms.ftrl.exponential import EXP4
+from .._core.problem import Problem
 from .._evaluation.evaluate import evaluate
-from .._problem import Problem
 from ._judging import (
     Answer,
     Array,

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._algorithms.ftpl_spm import FTPLSPM
+from .._algorithms.ftpl.spm import FTPLSPM
+from .._core.problem import Problem
 from .._evaluation.evaluate import evaluate
-from .._problem import Problem
 from ._judging import (
     STANDARD_ERRORS,
     Answer,

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bandit_envs import _checks as check
+from bandit_envs._internal import checks as check
 
 Answer = Callable[..., Any]
 Check = Callable[[Answer], str | None]  # It raises Mistake, or returns a remark on a right answer.

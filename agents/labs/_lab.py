@@ -6,9 +6,9 @@ import warnings
 from dataclasses import dataclass
 from typing import Any
 
-from bandit_envs import _checks as check
+from bandit_envs._internal import checks as check
 
-from .._evaluation.run import AgentError
+from .._evaluation.loops.run import AgentError
 from . import _best_of_both_worlds, _expert_advice, _explore_or_exploit, _inside_ftpl_spm
 from ._judging import Check, Mistake
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bandit_envs import _checks as check
+from bandit_envs._internal import checks as check
 from bandit_wrappers._experts import Policy, is_sb3_model
 
-from .._problem import Agent, Problem
+from .._core.problem import Agent, Problem
 from ._isolation import draw_arm, own_generator
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import torch
 
-from bandit_envs import _checks as check
+from bandit_envs._internal import checks as check
 
 _lock = threading.RLock()
 

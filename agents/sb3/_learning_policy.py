@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 from stable_baselines3.common.vec_env import VecEnv
 
-from bandit_envs import _checks as check
+from bandit_envs._internal import checks as check
 from bandit_wrappers._base import checked_span
 
-from .._problem import Problem
-from .._registry import AgentLike, resolve
+from .._core.problem import Problem
+from .._live.registry import AgentLike, resolve
 from ._isolation import own_generator
 
 

@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.logger import Logger
 
-from bandit_envs import _checks as check
-from bandit_envs._plans import DEFAULT_HORIZON
+from bandit_envs._internal import DEFAULT_HORIZON
+from bandit_envs._internal import checks as check
 
-from .._agent import checked_reward
-from .._problem import Problem
+from .._core.problem import Problem
+from .._live.agent import checked_reward
 from ._isolation import draw_arm, isolated, own_generator
 
 Vector = NDArray[np.float32]

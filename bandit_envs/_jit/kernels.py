@@ -79,6 +79,12 @@ class Kernel(Generic[R]):
         """The cheapest call from Python: it takes each struct's `address` and keeps the GIL."""
         return self._bind(ctypes.PYFUNCTYPE)
 
+    def bound(self, struct: Any) -> Callable[..., R]:
+        """`raw` with a struct as its first argument, which it keeps alive."""
+        call = functools.partial(self.raw, struct.address)
+        vars(call)["owner"] = struct
+        return call
+
     @functools.cached_property
     def address(self) -> int:
         with _compiling:

@@ -7,6 +7,7 @@ structrefs or tuples of arrays, and any struct fits through the same function po
 
 import inspect
 from collections.abc import Callable
+from struct import Struct as Layout
 from typing import Annotated, Any, ClassVar, NamedTuple, Protocol, TypeVar, get_args, get_origin
 
 import numba
@@ -71,18 +72,25 @@ class _Reference:
     """Keeps the object alive and its address in the words. Reads go to the instance's dict."""
 
     def __init__(self, name: str, word: int, array: tuple[str, int] | None = None) -> None:
-        self.name, self.word, self.array = name, word, array
+        self.name, self.offset = name, 8 * word
+        self.dtype: Any = np.dtype(array[0]) if array else None
+        self.ndim = array[1] if array else 0
+        self.write = Layout(f"{1 + self.ndim}q").pack_into
 
     def __set__(self, struct: "Struct", value: Any) -> None:
-        if self.array is None:
-            struct._words[self.word] = value.address
+        if self.dtype is None:
+            words = (value.address,)
+        elif value.dtype == self.dtype and value.ndim == self.ndim and value.flags.c_contiguous:
+            words = (value.ctypes.data, *value.shape)
         else:
-            dtype, ndim = self.array
-            if value.dtype != dtype or value.ndim != ndim or not value.flags.c_contiguous:
-                raise TypeError(f"{self.name} must be a contiguous {ndim}-d array of {dtype}.")
-            for offset, word in enumerate((value.ctypes.data, *value.shape)):
-                struct._words[self.word + offset] = word
+            raise TypeError(
+                f"{self.name} must be a contiguous {self.ndim}-d array of {self.dtype}."
+            )
+        # Wherever an interruption falls, the words are whole and what they point to is alive.
+        struct._arriving.append(value)
+        self.write(struct._words, self.offset, *words)
         vars(struct)[self.name] = value
+        struct._arriving.pop()
 
 
 class _Isolated(_Reference):
@@ -100,45 +108,67 @@ class _Isolated(_Reference):
 
 
 class Struct:
-    """Subclasses list their fields as annotations. A field that is not given is zero or empty."""
+    """Subclasses list their fields as annotations. A field that is not given is zero or empty.
+
+    A subclass may list an inherited field again, to give it other marks or a narrower struct.
+
+    Attributes:
+        marks: For each field, whatever else its `Annotated` type holds.
+    """
 
     numba_type: ClassVar[Any] = _StructType("Struct", {})
+    marks: ClassVar[dict[str, tuple[Any, ...]]] = {}
     _n_words: ClassVar[int] = 0
     _numbers: ClassVar[tuple[str, ...]] = ()
 
     def __init_subclass__(cls) -> None:
-        fields = dict(cls.numba_type.fields)
-        for name, kind in inspect.get_annotations(cls).items():
-            word = cls._n_words
-            cls._n_words += 1
+        fields, cls.marks = dict(cls.numba_type.fields), dict(cls.marks)
+        for name, annotation in inspect.get_annotations(cls, eval_str=True).items():
+            kind, *marks = (
+                get_args(annotation) if get_origin(annotation) is Annotated else [annotation]
+            )
+            is_new, width = name not in fields, 1
+            word = cls._n_words if is_new else fields[name].word
             access: object = _Reference(name, word)
-            origin: object = get_origin(kind)
             if kind in (int, float, bool):
                 numba_type = numba.boolean if kind is bool else NUMBA_TYPES[kind]
                 access = _number(word, kind)
-                cls._numbers += (name,)
-            elif origin is Annotated:
-                _, dtype, ndim, *isolated = get_args(kind)
+                cls._numbers += (name,) * is_new
+            elif marks and isinstance(marks[0], str):
+                dtype, ndim, *marks = marks
                 numba_type = types.Array(numba.from_dtype(np.dtype(dtype)), ndim, "C")
-                access = (_Isolated if isolated else _Reference)(name, word, (dtype, ndim))
-                cls._n_words += ndim
-            elif origin is Kernel:
+                access = (_Isolated if "isolated" in marks else _Reference)(
+                    name, word, (dtype, ndim)
+                )
+                width += ndim
+            elif getattr(kind, "__origin__", None) is Kernel:
                 numba_type = _KernelType(NUMBA_TYPES.get(get_args(kind)[0], numba.void))
             else:
                 numba_type = kind.numba_type
-            fields[name] = _Field(word, numba_type)
+            cls._n_words += width * is_new
+            fields[name], cls.marks[name] = _Field(word, numba_type), tuple(marks)
             setattr(cls, name, access)
         cls.numba_type = _StructType(f"{cls.__module__}.{cls.__qualname__}", fields)
 
     def __init__(self, **fields: Any) -> None:
-        block = np.zeros(max(self._n_words, 1), np.int64)
-        self._words = block.data.cast("B").cast("q")
-        self._floats = block.data.cast("B").cast("d")
-        self.address: int = block.ctypes.data
+        self._allocate(0)
         for name, value in fields.items():
-            if name not in self.numba_type.fields:
+            if name not in self.marks:
                 raise TypeError(f"{type(self).__name__} has no field {name!r}.")
             setattr(self, name, value)
+
+    def _allocate(self, n_spare: int) -> NDArray[np.float64]:
+        """Make the block of words, with this many more at its end."""
+        block = np.zeros(max(self._n_words + n_spare, 1))
+        self._floats: Any = block.data
+        self._words = block.data.cast("B").cast("q")
+        self._arriving: list[Any] = []
+        self.address: int = block.ctypes.data
+        return block
+
+    @classmethod
+    def _word_of(cls, name: str) -> int:
+        return int(cls.numba_type.fields[name].word)
 
     def __getstate__(self) -> dict[str, Any]:
         given = (*self._numbers, *(name for name in vars(self) if name in self.numba_type.fields))

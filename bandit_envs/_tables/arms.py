@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import counted, suggest
+from .._core.checks import counted, suggest
 from .cells import (
     EMPTY,
     MISSING,

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import counted, one_line, shown
+from .._core.checks import counted, one_line, shown
 from .cells import decimal_mark, parse_cells, parse_numbers
 from .grid import Grid, blank_cells, require_room
 from .options import Options

@@ -8,8 +8,8 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from .._checks import one_line, suggest
-from .._limits import MAX_FILE_BYTES, TooLargeError, require_memory
+from .._core.checks import one_line, suggest
+from .._core.limits import MAX_FILE_BYTES, TooLargeError, require_memory
 from .cells import NUMBER, UNCLEAR, DecimalMark, parse_cell
 from .grid import Grid, listing, quoted
 from .layout import HEAD_ROWS

@@ -5,7 +5,7 @@ import stat
 from itertools import islice
 from pathlib import Path
 
-from .._limits import MAX_FILE_BYTES, TooLargeError, require_memory
+from .._core.limits import MAX_FILE_BYTES, TooLargeError, require_memory
 from .arrays import read_npy
 from .excel import read_excel
 from .frames import read_parquet

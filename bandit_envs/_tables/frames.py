@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import one_line
-from .._limits import require_memory
+from .._core.checks import one_line
+from .._core.limits import require_memory
 from .arrays import read_array, row_from_zero
 from .cells import (
     EMPTY,

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._limits import MAX_ARMS, TooLargeError, require_memory
+from .._core.limits import MAX_ARMS, TooLargeError, require_memory
 from .cells import EMPTY, DecimalMark, Parsed, parse_cells, text_of
 
 _BYTES_PER_CELL = 24  # the grid, its masks and the result

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import counted
+from .._core.checks import counted
 from .cells import (
     EMPTY,
     MISSING,

@@ -6,7 +6,7 @@ import numbers
 from dataclasses import dataclass
 from typing import Any
 
-from .._checks import choice, flag, shown
+from .._core.checks import choice, flag, shown
 from .table import TableError
 
 

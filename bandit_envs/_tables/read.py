@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from .._limits import TooLargeError
+from .._core.limits import TooLargeError
 from .arms import arm_names, find_arms, left_out_note, used_note
 from .arrays import read_array
 from .files import read_file

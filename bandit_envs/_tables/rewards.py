@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import counted
+from .._core.checks import counted
 from .cells import EMPTY, MISSING, NUMBER, TEXT, UNCLEAR, is_date, text_of
 from .grid import Grid, listing
 from .options import Options

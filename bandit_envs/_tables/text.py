@@ -10,8 +10,8 @@ from itertools import islice
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import counted
-from .._limits import require_memory
+from .._core.checks import counted
+from .._core.limits import require_memory
 from .cells import EMPTY, MISSING, NUMBER, DecimalMark, Parsed, parse_cell
 from .encoding import as_utf8
 from .frames import parse_series

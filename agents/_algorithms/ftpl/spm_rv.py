@@ -1,0 +1,258 @@
+"""FTPL-SPM-RV: this project's own reduced-variance FTPL. No bound is proved for it.
+
+docs/ftpl-spm-rv.md gives the rule, and the reason for each part. Here, estimates are kept
+relative to the baseline, so that a round changes one arm alone. Rather than shrink old estimates,
+forgetting makes new ones count for more: stored values are `emphasis` times the true ones.
+"""
+
+import math
+
+import numpy as np
+
+from bandit_envs._internal import checks as check
+from bandit_envs._jit import Flags, Floats, Scratch, inline, kernel, vectorised
+
+from ..._core.state import TICKET_HEAD, WEIGHT, Kernels, follow_expert
+from ..ftrl.weights import smallest
+from .agent import FTPLAgent
+from .level import FIRST_LEVEL, LevelState, follow_level
+from .ranking import arm_at, loss_at, rank_of, set_loss
+from .state import RANK
+from .two_tails import (
+    Maximum,
+    chance_at,
+    draw_index,
+    draw_rank,
+    fit_ranking,
+    new_maximum,
+    write_chances,
+)
+
+# On a ticket. With experts, ISOLATION takes the place of the rank.
+ISOLATION, BASELINE, SPREAD = 1, 2, 3
+
+_FIRST_BETA = 0.7
+_HEAVY_SCALE = 1.25  # Times the baseline. Above 1, one lucky pull cannot overturn a long lag.
+_RECORD_FACTOR = 2.0
+_ISOLATION_DECAY = 2.0
+_LEAST_CHANCE = 1e-100
+
+
+class _State(LevelState):
+    """`losses`, by which the leader is chosen, holds the estimates plus the handicaps."""
+
+    forgetting: float
+    emphasis: float
+    baseline_sum: float  # What every estimate is relative to.
+    maximum: Maximum
+    precise_maximum: Maximum
+    # With arms.
+    estimates: Floats
+    pulls: Floats
+    surprise_sums: Floats
+    # With experts.
+    isolation: float  # How much of some arm's chance one trailing expert has lately supplied.
+    arm_scratch: Scratch
+
+
+@inline
+def _perturbation_law(state: _State) -> tuple[float, float]:
+    """η, which turns stored losses into lags, and ρ, the share of the heavier tail."""
+    gamma = _HEAVY_SCALE * state.baseline * state.isolation
+    inverse_unit = 2.0 / (gamma + math.sqrt(gamma * gamma + 4.0 * state.beta * state.beta))
+    return inverse_unit / state.emphasis, gamma * inverse_unit
+
+
+@inline
+def _write_lags(losses: Floats, eta: float, lags: Floats) -> None:
+    least = smallest(losses)
+    for i in range(len(losses)):
+        lags[i] = eta * (losses[i] - least)
+
+
+@inline
+def _close_round(state: _State, loss: float, spread: float) -> None:
+    baseline = state.ticket[BASELINE]
+    state.beta = math.sqrt(state.beta * state.beta + spread * (loss - baseline) ** 2)
+    state.baseline_sum += state.emphasis * baseline
+    state.emphasis *= (state.t + 1) / (state.t + 1 - state.forgetting)
+    follow_level(state, loss)
+    state.t += 1
+
+
+@kernel
+def _write_weights(state: _State) -> None:
+    eta, heavy = _perturbation_law(state)
+    lags = state.scratch[len(state.losses) :]
+    _write_lags(state.losses, eta, lags)
+    write_chances(state.precise_maximum, lags, heavy, state.scratch)
+
+
+@kernel
+def _choose_arm(state: _State) -> int:
+    ranking, ticket = state.ranking, state.ticket
+    eta, heavy = _perturbation_law(state)
+    rank = draw_rank(state.rng, ranking, eta, heavy)
+    fit_ranking(state.maximum, ranking, eta, heavy)
+    chance = chance_at(state.maximum, eta * (loss_at(ranking, rank) - loss_at(ranking, 0)))
+    ticket[WEIGHT] = 1.0 / max(chance, _LEAST_CHANCE)
+    ticket[RANK], ticket[BASELINE] = rank, state.baseline
+    return arm_at(ranking, rank)
+
+
+@kernel
+def _learn_arm(state: _State, arm: int, reward: float) -> None:
+    ranking, ticket, emphasis = state.ranking, state.ticket, state.emphasis
+    surprise = 1.0 - reward - ticket[BASELINE]
+    state.estimates[arm] += emphasis * surprise * ticket[WEIGHT]
+    state.pulls[arm] += 1.0
+    state.surprise_sums[arm] += surprise
+
+    # The plain average is steadier than the estimate, but can be fooled: its say is bounded.
+    record = _RECORD_FACTOR * state.t * state.surprise_sums[arm] / state.pulls[arm]
+    most = state.beta * math.sqrt(ranking.size)
+    handicap = min(max(emphasis * record - state.estimates[arm], 0.0), emphasis * most)
+
+    rank = rank_of(ranking, arm, state.losses[arm], int(ticket[RANK]))
+    state.losses[arm] = state.estimates[arm] + handicap
+    set_loss(ranking, rank, state.losses[arm])
+    _close_round(state, 1.0 - reward, 1.0)
+
+
+@vectorised
+def _describe_advice(state: _State, weights: Floats, lags: Floats, arm: int) -> None:
+    """Put on the ticket 1 / P(arm), and how far the experts are from sharing their evidence."""
+    advice, ticket, inverses = state.advice, state.ticket, state.arm_scratch
+    for a in range(len(inverses)):
+        chance = 0.0
+        for i in range(len(weights)):
+            chance += weights[i] * advice[i, a]
+        inverses[a] = 1.0 / max(chance, _LEAST_CHANCE)
+    z = h = isolation = 0.0
+    for i in range(len(weights)):
+        second_moment = largest = 0.0
+        for a in range(len(inverses)):
+            ratio = advice[i, a] * inverses[a]
+            second_moment += ratio * advice[i, a]
+            largest = max(largest, ratio)
+        root = math.sqrt(weights[i])
+        z += root * weights[i] * (second_moment - 1.0)
+        h += root * (1.0 - weights[i])
+        # The lighter tail alone explores enough for an expert that is close behind.
+        isolation = max(isolation, weights[i] * largest - state.beta / (1.0 + lags[i]))
+    ticket[WEIGHT] = inverses[arm]
+    ticket[SPREAD] = min(max(z / max(h, _LEAST_CHANCE), 0.0), 1.0)
+    ticket[ISOLATION] = min(isolation, 1.0)
+
+
+@kernel
+def _choose_advice(state: _State) -> int:
+    eta, heavy = _perturbation_law(state)
+    weights, lags = state.scratch[: len(state.losses)], state.scratch[len(state.losses) :]
+    _write_lags(state.losses, eta, lags)
+    arm = follow_expert(state, draw_index(state.rng, lags, heavy))
+    write_chances(state.maximum, lags, heavy, weights)
+    _describe_advice(state, weights, lags, arm)
+    state.ticket[BASELINE] = state.baseline
+    return arm
+
+
+@kernel
+def _learn_advice(state: _State, arm: int, reward: float) -> None:
+    losses, ticket = state.losses, state.ticket
+    weighted = state.emphasis * (1.0 - reward - ticket[BASELINE]) * ticket[WEIGHT]
+    shares = ticket[TICKET_HEAD:]
+    for i in range(len(losses)):
+        losses[i] += weighted * shares[i]
+    faded = state.isolation * state.t / (state.t + _ISOLATION_DECAY)
+    state.isolation = max(faded, ticket[ISOLATION])
+    _close_round(state, 1.0 - reward, ticket[SPREAD])
+
+
+_FOR_ARMS = Kernels(_choose_arm, _learn_arm)
+_FOR_EXPERTS = Kernels(_choose_advice, _learn_advice)
+_SAVED = ("losses", "beta", "emphasis", "baseline_sum", *FIRST_LEVEL)
+
+
+class FTPLSPMRV(FTPLAgent[_State]):
+    """Follow the perturbed leader, learning from the surprise in each reward: the lowest regret.
+
+    This project's own variant of `FTPLSPM`. It too needs no solver, and is told nothing of the
+    regime, the gaps or the horizon. No bound is proved for it: its record is only measured.
+
+    Args:
+        n_arms: The number of arms.
+        n_experts: The number of experts, for the expert form.
+        forgetting: From 0 to 1. In round t, round s counts about (s/t) to this power. More makes
+            bad runs rarer when the best arm changes, and costs regret when it does not.
+        seed: Seeds the agent's own generator.
+
+    Examples:
+        >>> agent = FTPLSPMRV(n_arms=2, seed=0)
+        >>> for _ in range(500):
+        ...     arm = agent.act(None)
+        ...     agent.update(arm, reward=float(arm == 1))
+        >>> bool(agent.probabilities(None)[1] > 0.99)
+        True
+    """
+
+    name = "ftpl-spm-rv"
+
+    @check.checks_options
+    def __init__(
+        self,
+        *,
+        n_arms: int,
+        n_experts: int | None = None,
+        forgetting: float = 0.2,
+        seed: int | None = None,
+    ) -> None:
+        forgetting = check.number("forgetting", forgetting, 0, 1)
+        if n_experts is None:
+            self._kernels = _FOR_ARMS
+            self._saved = (*_SAVED, "estimates", "pulls", "surprise_sums")
+        else:
+            self._kernels = _FOR_EXPERTS
+            self._saved = (*_SAVED, "isolation")
+        super().__init__(n_arms, n_experts, seed, forgetting=forgetting)
+
+    @property
+    def loss_estimates(self) -> Floats:
+        """L: an unbiased estimate of each arm's or expert's total loss, after forgetting."""
+        with self._lock:
+            state = self._state
+            relative = state.losses if self.n_experts else state.estimates
+            return (relative + state.baseline_sum) / state.emphasis
+
+    def _new_state(self, size: int) -> _State:
+        state = _State(
+            losses=np.zeros(size),
+            beta=_FIRST_BETA,
+            forgetting=self._options["forgetting"],
+            emphasis=1.0,
+            isolation=1.0,
+            maximum=new_maximum(size),
+            precise_maximum=new_maximum(size, precise=True),
+            **FIRST_LEVEL,
+        )
+        if self.n_experts:
+            state.arm_scratch = np.zeros(self.n_arms)
+        else:
+            state.estimates, state.pulls, state.surprise_sums = np.zeros((3, size))
+        return state
+
+    def _refresh(self, state: _State) -> None:
+        fractions = (state.baseline, state.slow, state.fast, state.isolation)
+        if not (state.emphasis >= 1 and all(0 <= each <= 1 for each in fractions)):
+            raise ValueError("its emphasis, baseline or isolation is out of range")
+        super()._refresh(state)
+
+    def _weights(self, state: _State) -> Floats:
+        _write_weights.raw(state.address)
+        return state.scratch[: len(state.losses)].copy()
+
+    def _charge_absent(self, absent: Flags, loss: float) -> None:
+        state = self._state
+        charge = state.emphasis * (loss - state.baseline)
+        state.estimates[absent] += charge
+        super()._charge_absent(absent, charge)

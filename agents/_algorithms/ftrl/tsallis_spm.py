@@ -1,0 +1,184 @@
+"""FTRL with Tsallis entropy and stability-penalty matching (Ito, Tsuchiya and Honda 2024)."""
+
+import math
+
+import numpy as np
+
+from bandit_envs._internal import MAX_ARMS
+from bandit_envs._internal import checks as check
+from bandit_envs._jit import Scratch, helper, inline, kernel, vectorised
+from bandit_envs._jit.maths import exp, greater, lesser, log
+
+from ..._core.state import Kernels, add_estimate
+from .weights import WeightedAgent, WeightedState, play_weights, smallest, tsallis_weights
+
+_Z_OVER_H = 1  # On a ticket.
+_TOLERANCE = 1e-10
+
+
+class _State(WeightedState):
+    gamma: float
+    beta: float
+    beta_bar: float
+    depth: float  # The last root (min L − x) / (β + β̄), which starts the next search.
+    logs: Scratch  # ln w
+
+
+@vectorised
+def _weights_at(state: _State, least: float, shift: float) -> tuple[float, float]:
+    """Solve β w^(γ−1) + β̄ w^(−γ) = L − x for each w. Returns Σw and its slope in x."""
+    losses, weights, logs = state.losses, state.weights, state.logs
+    gamma, beta, beta_bar = state.gamma, state.beta, state.beta_bar
+    # The left side's log is convex in ln w, and either term alone gives a start below the root.
+    for i in range(len(losses)):
+        level = (losses[i] - least) + shift
+        logs[i] = log(beta / level) / (1.0 - gamma)
+        if beta_bar > 0.0:
+            logs[i] = max(logs[i], log(beta_bar / level) / gamma)
+    for _ in range(100 if beta_bar > 0.0 else 0):
+        squared_steps = 0.0
+        for i in range(len(losses)):
+            first, second = beta * exp((gamma - 1.0) * logs[i]), beta_bar * exp(-gamma * logs[i])
+            excess = log((first + second) / ((losses[i] - least) + shift))
+            step = excess * (first + second) / ((1.0 - gamma) * first + gamma * second)
+            logs[i] += step
+            squared_steps += step * step
+        if squared_steps < 1e-13:  # The next steps would be about this large.
+            break
+    total = slope = 0.0
+    for i in range(len(losses)):
+        level = (losses[i] - least) + shift
+        second = beta_bar * exp(-gamma * logs[i]) if beta_bar > 0.0 else 0.0
+        weights[i] = exp(logs[i])
+        total += weights[i]
+        slope += weights[i] / ((1.0 - gamma) * (level - second) + gamma * second)
+    return total, slope
+
+
+@helper
+def _solve(state: _State) -> tuple[float, float]:
+    """Write the weights. Returns the root's depth and their sum."""
+    scale = state.beta + state.beta_bar
+    if state.gamma == 0.5:
+        return tsallis_weights(state, scale, state.depth)
+    least = smallest(state.losses)
+    low, high = 1.0, float(len(state.losses))
+    depth, total = min(max(state.depth, low), high), 0.0
+    for _ in range(200):
+        total, slope = _weights_at(state, least, depth * scale)
+        if abs(total - 1.0) <= _TOLERANCE:
+            break
+        low, high = (depth, high) if total > 1.0 else (low, depth)
+        # Newton's step between logarithms, where the curve is nearly straight.
+        depth *= math.exp(math.log(total) * total / (slope * scale * depth))
+        if not low < depth < high:
+            depth = math.sqrt(low * high)
+    return depth, total
+
+
+@inline
+def _power(weight: float, exponent: float) -> float:
+    return exp(exponent * log(max(weight, 1e-300)))
+
+
+@vectorised
+def _z_over_h(state: _State, total: float) -> float:
+    weights, gamma, norm = state.weights, state.gamma, 1.0 / total
+    top = 0.0
+    for i in range(len(weights)):
+        top = greater(top, weights[i])
+    cap = max(0.0, min(top * norm, 1.0 - top * norm))
+    z = powers = 0.0
+    if gamma == 0.5:
+        for i in range(len(weights)):
+            root = math.sqrt(weights[i] * norm)
+            powers += root
+            z += lesser(root, math.sqrt(cap))
+    else:
+        for i in range(len(weights)):
+            powers += _power(weights[i] * norm, gamma)
+            z += _power(lesser(weights[i] * norm, cap), 1.0 - gamma)
+    if len(state.advice):
+        z = state.advice.shape[1] * _power(cap, 1.0 - gamma)
+    # With all the weight on one arm, this is 0/0.
+    return z / (1.0 - gamma) * gamma / (powers - 1.0) if cap > 0.0 and powers > 1.0 else 0.0
+
+
+@kernel
+def _write_weights(state: _State) -> float:
+    return _solve(state)[1]
+
+
+@kernel
+def _choose(state: _State) -> int:
+    state.depth, total = _solve(state)
+    state.ticket[_Z_OVER_H] = _z_over_h(state, total)
+    return play_weights(state, total)
+
+
+@kernel
+def _learn(state: _State, arm: int, reward: float) -> None:
+    add_estimate(state, state.losses, arm, 1.0 - reward)
+    state.beta += state.ticket[_Z_OVER_H] / state.beta
+    state.t += 1
+
+
+class TsallisSPM(WeightedAgent[_State]):
+    """The FTRL agent whose self-tuning rate FTPL-SPM carries over, and so its direct rival.
+
+    From Ito, Tsuchiya and Honda (2024).
+
+    Args:
+        n_arms: The number of arms.
+        n_experts: The number of experts, for the expert form.
+        gamma: The entropy's exponent, in (0, 1); at least ½ with experts.
+        beta1: The first inverse learning rate: by default 4K / (1 − γ) for K arms, and
+            8N / (1 − γ) for experts on N arms. There, the published analysis appears to ask for
+            the number of experts in place of N, which learns more slowly.
+        seed: Seeds the agent's own generator.
+
+    Examples:
+        >>> TsallisSPM(n_arms=8, seed=0).beta
+        64.0
+    """
+
+    name = "tsallis-spm"
+    _kernels = Kernels(_choose, _learn)
+    _write_weights = _write_weights
+    _saved = ("losses", "beta", "depth")
+
+    @check.checks_options
+    def __init__(
+        self,
+        *,
+        n_arms: int,
+        n_experts: int | None = None,
+        gamma: float = 0.5,
+        beta1: float | None = None,
+        seed: int | None = None,
+    ) -> None:
+        n_arms = check.whole("n_arms", n_arms, limit=MAX_ARMS)
+        gamma = check.number("gamma", gamma, 0, 1, exclusive=True)
+        if n_experts is not None and gamma < 0.5:
+            raise ValueError(f"With experts, gamma must be at least 0.5, not {gamma:g}.")
+        default_beta = (4 if n_experts is None else 8) * n_arms / (1 - gamma)
+        beta1 = check.number("beta1", default_beta if beta1 is None else beta1, 0, exclusive=True)
+        check.number("beta1", beta1, 1e-100)
+        super().__init__(n_arms, n_experts, seed, gamma=gamma, beta1=beta1)
+
+    @property
+    def beta(self) -> float:
+        """β, the inverse learning rate of the coming round."""
+        return self._state.beta
+
+    def _new_state(self, size: int) -> _State:
+        gamma, beta1 = self._options["gamma"], self._options["beta1"]
+        is_hybrid = gamma > 0.5 or self.n_experts is not None
+        return _State(
+            losses=np.zeros(size),
+            weights=np.zeros(size),
+            logs=np.zeros(size),
+            gamma=gamma,
+            beta=beta1,
+            beta_bar=32 * self.n_arms / ((1 - gamma) ** 2 * beta1) if is_hybrid else 0.0,
+        )

@@ -1,0 +1,117 @@
+"""What agents with explicit weights share: exponential weights and the Tsallis family."""
+
+import math
+from typing import TypeVar
+
+from bandit_envs._jit import Flags, Floats, Kernel, Scratch, inline, vectorised
+from bandit_envs._jit.maths import lesser
+from bandit_envs._jit.random import Stream, uniform
+
+from ..._core.state import TICKET_HEAD, WEIGHT, AgentState, follow_expert
+from ..._live.agent import BuiltInAgent
+
+_CHUNK = 64
+_TOLERANCE = 1e-10  # On the sum of the weights, before they are normalised.
+
+
+class WeightedState(AgentState):
+    losses: Floats  # L, by arm or expert.
+    weights: Scratch  # In proportion to this round's chances.
+
+
+@vectorised
+def smallest(values: Floats) -> float:
+    least = values[0]
+    for i in range(len(values)):
+        least = lesser(least, values[i])
+    return float(least)
+
+
+@vectorised
+def _total(values: Floats) -> float:
+    total = 0.0
+    for i in range(len(values)):
+        total += values[i]
+    return total
+
+
+@inline
+def _draw_index(rng: Stream, weights: Floats, total: float) -> int:
+    left = uniform(rng) * total
+    start = 0
+    while start + _CHUNK < len(weights):
+        chunk = _total(weights[start : start + _CHUNK])
+        if left < chunk:
+            break
+        left -= chunk
+        start += _CHUNK
+    rest = weights[start : start + _CHUNK]
+    index = start
+    for i in range(len(rest) - 1):
+        left -= rest[i]
+        index += left >= 0.0
+    while index > 0 and weights[index] == 0.0:  # Rounding can overshoot into underflowed weights.
+        index -= 1
+    return index
+
+
+@inline
+def play_weights(state: WeightedState, total: float) -> int:
+    """Draw an arm by the weights, which sum to `total`, and put 1 / P(arm) on the ticket."""
+    weights = state.weights
+    arm = _draw_index(state.rng, weights, total)
+    mass = weights[arm]
+    if len(state.advice):
+        arm = follow_expert(state, arm)
+        shares = state.ticket[TICKET_HEAD:]
+        mass = 0.0
+        for i in range(len(weights)):
+            mass += weights[i] * shares[i]
+    state.ticket[WEIGHT] = total / max(mass, 1e-300)
+    return arm
+
+
+@vectorised
+def tsallis_weights(state: WeightedState, scale: float, start: float) -> tuple[float, float]:
+    """Solve Σ (scale / (L_i − x))² = 1 for x < min L, and write the terms as weights.
+
+    Takes and returns the root as its depth (min L − x) / scale, which is at least 1. Also returns
+    the weights' sum. Newton's method runs on that sum to the power −½, which is concave in the
+    depth and nearly straight, so after one step it climbs to the root from any start.
+    """
+    losses, weights = state.losses, state.weights
+    least = smallest(losses)
+    depth, total = max(start, 1.0), 0.0
+    for _ in range(100):
+        total = cubes = 0.0
+        shift = depth * scale
+        for i in range(len(losses)):
+            root = scale / ((losses[i] - least) + shift)
+            weights[i] = root * root
+            total += root * root
+            cubes += root * root * root
+        if abs(total - 1.0) <= _TOLERANCE:
+            break
+        depth = max(1.0, depth + (math.sqrt(total) - 1.0) * total / cubes)
+    return depth, total
+
+
+S = TypeVar("S", bound=WeightedState)
+
+
+class WeightedAgent(BuiltInAgent[S]):
+    _write_weights: Kernel[float]  # (state) -> the weights' sum. Changes nothing else.
+    _saved: tuple[str, ...] = ("losses",)
+
+    @property
+    def loss_estimates(self) -> Floats:
+        """A copy of L, the cumulative loss estimate of each arm or expert."""
+        with self._lock:
+            return self._state.losses.copy()
+
+    def _weights(self, state: S) -> Floats:
+        total = self._write_weights.raw(state.address)
+        return state.weights / total
+
+    def _charge_absent(self, absent: Flags, loss: float) -> None:
+        self._state.losses[absent] += loss

@@ -1,0 +1,1 @@
+"""Optimism: agents that play the arm with the highest index."""

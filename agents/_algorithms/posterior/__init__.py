@@ -1,0 +1,1 @@
+"""Posterior sampling: agents that play the best arm of a plausible world."""

@@ -1,0 +1,1 @@
+"""Simple rules, for teaching and as marks to beat."""

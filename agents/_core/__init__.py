@@ -1,0 +1,1 @@
+"""The protocol of an agent, and the declarations of a built-in one's state."""

@@ -1,0 +1,98 @@
+"""What an agent may know about its problem, and the protocol that it follows."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol, runtime_checkable
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import NDArray
+
+from bandit_envs._internal import (
+    MAX_ARMS,
+    MAX_HORIZON,
+    checked_advice,
+    env_attribute,
+)
+from bandit_envs._internal import checks as check
+
+
+@runtime_checkable
+class Agent(Protocol):
+    """Any object with these two methods is an agent."""
+
+    def act(self, obs: Any) -> int:
+        """Choose an arm."""
+
+    def update(self, arm: int, reward: float) -> None:
+        """Learn from that arm's reward."""
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The shape of a problem, with nothing of its rewards.
+
+    Args:
+        n_arms: The number of arms, which are numbered from 0.
+        n_experts: The number of experts, or `None` without advice.
+        horizon: The number of rounds, or `None` if it is unknown.
+        observation_space: By default, that of our environments.
+        action_space: By default, `Discrete(n_arms)`.
+
+    Examples:
+        >>> Problem(n_arms=2, n_experts=2).advice([1, 0, 0.5, 0.5]).tolist()
+        [[1.0, 0.0], [0.5, 0.5]]
+    """
+
+    n_arms: int
+    n_experts: int | None = None
+    horizon: int | None = None
+    observation_space: gym.Space[Any] = None  # type: ignore[assignment]
+    action_space: gym.Space[Any] = None  # type: ignore[assignment]
+
+    def __post_init__(self) -> None:
+        fields = vars(self)
+        fields["n_arms"] = check.whole("n_arms", self.n_arms, limit=MAX_ARMS)
+        if self.n_experts is not None:
+            fields["n_experts"] = check.expert_count(self.n_experts, self.n_arms)
+        if self.horizon is not None:
+            fields["horizon"] = check.whole("horizon", self.horizon, limit=MAX_HORIZON)
+        if fields["observation_space"] is None:
+            size = self.n_arms * self.n_experts if self.n_experts else 1
+            fields["observation_space"] = gym.spaces.Box(0.0, 1.0, (size,), np.float32)
+        if fields["action_space"] is None:
+            fields["action_space"] = gym.spaces.Discrete(self.n_arms)
+
+    @classmethod
+    def from_env(cls, env: gym.Env[Any, Any], horizon: int | None = None) -> "Problem":
+        """The problem that an environment with discrete actions poses."""
+        actions = getattr(env, "action_space", None)
+        if isinstance(env, gym.vector.VectorEnv):
+            raise TypeError("An agent plays one environment, not a vector of them.")
+        if not isinstance(actions, gym.spaces.Discrete):
+            found = f"its action space is {actions}" if actions else f"got {check.shown(env)}"
+            raise TypeError(f"Agents need an environment with Discrete actions, but {found}.")
+        return cls(
+            n_arms=int(actions.n),
+            n_experts=env_attribute(env, "n_experts"),
+            horizon=horizon or env_attribute(env, "horizon"),
+            observation_space=env.observation_space,
+        )
+
+    def advice(self, obs: Any) -> NDArray[np.float64]:
+        """The K × N advice in an observation, with rows that sum to 1."""
+        if self.n_experts is None:
+            raise ValueError("This problem has no experts, so its observations hold no advice.")
+        size = self.n_experts * self.n_arms
+        if extra_entries(self) and np.shape(obs) == self.observation_space.shape:
+            obs = obs[:size]
+        advice = checked_advice(obs, self.n_experts, self.n_arms).astype(np.float64)
+        advice /= advice.sum(axis=1, keepdims=True)
+        return advice
+
+
+def extra_entries(problem: Problem) -> int:
+    """How many entries a wrapper has put after the advice in each observation."""
+    shape = problem.observation_space.shape
+    if problem.n_experts is None or shape is None or len(shape) != 1:
+        return 0
+    return max(0, shape[0] - problem.n_experts * problem.n_arms)

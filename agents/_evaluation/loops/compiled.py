@@ -1,0 +1,157 @@
+"""The compiled loop: a built-in agent's kernels and an environment's, with no Python between."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from bandit_envs import BanditEnv
+from bandit_envs._internal import World, close_accounts, play, require_memory
+from bandit_envs._jit import Floats, Ints, Kernel, Matrix, Struct, call, helper, kernel
+
+from ..._algorithms import ALGORITHMS
+from ..._core.state import AgentState
+from ..._live.agent import BuiltInAgent
+from .delay import delay_in_round
+from .run import CURVES, Experiment
+
+_SLICE_SECONDS = 0.05  # How often Python gets to see Ctrl-C, and to report progress.
+_FIRST_SLICE_WORK = 2**18
+
+
+class _Mailbox(Struct):
+    """Rewards on their way. Round t uses place t modulo the arrays' length."""
+
+    seed: int
+    low: int
+    high: int
+    tickets: Matrix
+    arms: Ints
+    rewards: Floats
+    # For each round, a linked list of the rounds whose rewards are due then. 0 ends a list.
+    first_due: Ints
+    last_due: Ints
+    next_due: Ints
+
+
+class _Loop(Struct):
+    world: World
+    play: Kernel[float]
+    agent: AgentState
+    choose: Kernel[int]
+    weigh: Kernel[None]
+    learn: Kernel[None]
+    is_delayed: bool
+    mailbox: _Mailbox
+    rounds: Ints
+    n_recorded: int
+    curves: Matrix
+
+
+@helper
+def _post_and_deliver(loop: _Loop, arm: int, reward: float) -> None:
+    box, ticket, t = loop.mailbox, loop.agent.ticket, loop.world.played
+    places = len(box.arms)
+    now = t % places
+    due = t + delay_in_round(box.seed, t, box.low, box.high)
+    if due <= loop.world.board.horizon:
+        box.arms[now], box.rewards[now], box.next_due[now] = arm, reward, 0
+        for i in range(len(ticket)):
+            box.tickets[now, i] = ticket[i]
+        then = due % places
+        if box.first_due[then]:
+            box.next_due[box.last_due[then] % places] = t
+        else:
+            box.first_due[then] = t
+        box.last_due[then] = t
+    while box.first_due[now]:
+        place = box.first_due[now] % places
+        box.first_due[now] = box.next_due[place]
+        for i in range(len(ticket)):
+            ticket[i] = box.tickets[place, i]
+        call(loop.learn, loop.agent, box.arms[place], box.rewards[place])
+
+
+@kernel
+def _advance(loop: _Loop, stop: int) -> None:
+    world, agent = loop.world, loop.agent
+    choose, play, learn, is_delayed = loop.choose, loop.play, loop.learn, loop.is_delayed
+    while world.played < stop:
+        checkpoint = loop.rounds[loop.n_recorded]
+        for _ in range(min(stop, checkpoint) - world.played):
+            arm = call(choose, agent)
+            if is_delayed:
+                call(loop.weigh, agent)
+                _post_and_deliver(loop, arm, call(play, world, arm))
+            else:
+                call(learn, agent, arm, call(play, world, arm))
+        if world.played == checkpoint:
+            close_accounts(world)
+            loop.curves[0, loop.n_recorded] = world.reward
+            for account in range(len(world.accounts)):
+                loop.curves[1 + account, loop.n_recorded] = world.accounts[account]
+            loop.n_recorded += 1
+
+
+def obstacle(experiment: Experiment, agent: Any) -> str | None:
+    """Why this agent's run cannot be compiled, if it cannot."""
+    env = experiment.source.shared
+    if env is None:
+        return "the environment is wrapped, or is not one of ours"
+    if env._calls_python:
+        return "the environment calls your own adversary or attack"
+    if type(agent) not in ALGORITHMS or "act" in vars(agent) or "update" in vars(agent):
+        return "the agent is not built in"
+    if experiment.delay is not None and experiment.delay.draw is not None:
+        return "the delay is your own callable"
+    return None
+
+
+class CompiledPlayer:
+    name = "compiled"
+
+    def __init__(
+        self, experiment: Experiment, env: BanditEnv, agent: BuiltInAgent[Any], seed: int
+    ) -> None:
+        env.reset(seed=seed)
+        self._world = world = env._episode()
+        self.pulls = world.pulls
+        self.curves = np.zeros((len(CURVES), len(experiment.rounds)))
+        if agent.n_experts:
+            agent._state.advice = world.shown_advice
+        self._loop = _Loop(
+            world=world,
+            play=play,
+            agent=agent._state,
+            choose=agent._kernels.choose,
+            learn=agent._kernels.learn,
+            rounds=experiment.rounds,
+            curves=self.curves,
+        )
+        if (delay := experiment.delay) is not None:
+            places, width = min(delay.high, experiment.horizon) + 1, len(agent._state.ticket)
+            require_memory(8 * places * (width + 5), "Holding rewards for so long a delay")
+            self._loop.is_delayed, self._loop.weigh = True, agent._kernels.weigh
+            self._loop.mailbox = _Mailbox(
+                seed=seed,
+                low=delay.low,
+                high=delay.high,
+                tickets=np.zeros((places, width)),
+                rewards=np.zeros(places),
+                **{
+                    name: np.zeros(places, np.int64)
+                    for name in ("arms", "first_due", "last_due", "next_due")
+                },
+            )
+        self._slice = max(1, _FIRST_SLICE_WORK // (env.n_arms * (env.n_experts or 1)))
+        _advance(self._loop, 0)  # Loads the kernel before the run is timed.
+
+    def advance(self, stop: int, report: Callable[[int], None]) -> None:
+        while (start := self._world.played) < stop:
+            began = time.perf_counter()
+            _advance(self._loop, min(stop, start + self._slice))
+            count = self._world.played - start
+            rate = count / (time.perf_counter() - began + 1e-9)
+            self._slice = max(1, min(4 * self._slice, int(rate * _SLICE_SECONDS)))
+            report(count)

@@ -1,0 +1,99 @@
+"""What one run needs, and what it yields."""
+
+import warnings
+import weakref
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bandit_envs._internal import ACCOUNT_NAMES
+
+from ..._core.problem import Problem
+from ..._live.agent import BuiltInAgent
+from ..._live.registry import Recipe
+from .delay import Delay
+from .source import EnvSource
+
+CURVES = ("reward", *ACCOUNT_NAMES)
+
+
+class AgentError(RuntimeError):
+    """An agent raised, or broke the protocol, during a run. The cause holds its traceback."""
+
+
+@dataclass(frozen=True)
+class Run:
+    """One finished run. A curve that the environment does not report is NaN."""
+
+    index: int
+    curves: NDArray[np.float64]  # CURVES × checkpoints
+    pulls: NDArray[np.int64]
+    seconds: float
+    loop: str
+
+
+class _Cast:
+    """Notices a factory that hands the same agent to two runs."""
+
+    def __init__(self) -> None:
+        self._latest: dict[str, tuple[int, weakref.ref[Any]]] = {}
+
+    def add(self, label: str, index: int, agent: Any) -> None:
+        earlier, reference = self._latest.get(label, (index, lambda: None))
+        if earlier != index and reference() is agent:
+            message = (
+                f"The factory of {label!r} returns the same object for every run, so what it "
+                "learns carries over. Make a new agent in the factory, or return a deep copy."
+            )
+            if isinstance(agent, BuiltInAgent):
+                raise ValueError(message)
+            warnings.warn(message, stacklevel=1)  # A user's agent may have no state.
+        with suppress(TypeError):  # An object with __slots__ has no weak references.
+            self._latest[label] = index, weakref.ref(agent)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Cast, ()
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """What all agents and runs of one evaluation have in common."""
+
+    source: EnvSource
+    problem: Problem
+    rounds: NDArray[np.int64]
+    seed: int
+    delay: Delay | None
+    loop: str
+    _cast: _Cast = field(default_factory=_Cast, repr=False, compare=False)
+
+    @property
+    def horizon(self) -> int:
+        return int(self.rounds[-1])
+
+    def make_agent(self, label: str, recipe: Recipe, index: int, seed: int) -> Any:
+        try:
+            agent = recipe.make(self.problem, seed)
+        except Exception as error:
+            if recipe.is_built_in:
+                raise
+            raise blame(label, index, "before round 1", error) from error
+        if not recipe.is_built_in:
+            self._cast.add(label, index, agent)
+        if self.delay is not None:
+            self.delay.prepare(label, agent)
+        return agent
+
+
+def run_seeds(root: int, index: int) -> tuple[int, int]:
+    """The seeds of a run's environment and agent. Every agent gets the same pair."""
+    env_seed, agent_seed = np.random.SeedSequence(root, spawn_key=(index,)).generate_state(2)
+    return int(env_seed), int(agent_seed)
+
+
+def blame(label: str, index: int, moment: str, error: Exception) -> AgentError:
+    cause = f"{type(error).__name__}: {error}"
+    return AgentError(f"Agent {label!r} failed in run {index}, {moment}. {cause}")

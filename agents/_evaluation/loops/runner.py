@@ -1,0 +1,48 @@
+"""Playing runs, in whichever loop fits."""
+
+import contextlib
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from ..._live.registry import Recipe
+from .compiled import CompiledPlayer, obstacle
+from .run import Experiment, Run, run_seeds
+from .step import StepPlayer
+
+
+def no_report(count: int) -> None:
+    pass
+
+
+@contextlib.contextmanager
+def started(
+    experiment: Experiment, label: str, recipe: Recipe, index: int
+) -> Iterator[tuple[Any, Any]]:
+    """A run before its first round: its player and its agent."""
+    env_seed, agent_seed = run_seeds(experiment.seed, index)
+    agent = experiment.make_agent(label, recipe, index, agent_seed)
+    reason = obstacle(experiment, agent)
+    if reason and experiment.loop == "compiled":
+        raise ValueError(f"loop='compiled' cannot run {label!r}: {reason}.")
+    shared = experiment.source.shared
+    if shared is not None and not reason and experiment.loop != "step":
+        yield CompiledPlayer(experiment, shared, agent, env_seed), agent
+    else:
+        with experiment.source.opened() as env:
+            yield StepPlayer(experiment, env, agent, env_seed, label, index), agent
+
+
+def play_run(
+    experiment: Experiment,
+    label: str,
+    recipe: Recipe,
+    index: int,
+    report: Callable[[int], None] = no_report,
+) -> Run:
+    """`report` is told every so often how many more rounds have been played."""
+    with started(experiment, label, recipe, index) as (player, _):
+        began = time.perf_counter()
+        player.advance(experiment.horizon, report)
+        seconds = time.perf_counter() - began
+        return Run(index, player.curves, player.pulls, seconds, player.name)

@@ -1,0 +1,116 @@
+"""Where each run's environment comes from."""
+
+import contextlib
+import copy
+import importlib
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from typing import Any
+
+import gymnasium as gym
+
+from bandit_envs import ENV_IDS, BanditEnv
+from bandit_envs._internal import DEFAULT_HORIZON, checked_horizon, env_attribute
+from bandit_envs._internal import checks as check
+
+from ..._core.problem import Problem
+
+Env = gym.Env[Any, Any]
+EnvLike = str | Callable[..., Env] | Env
+_PASSIVE_WRAPPERS = (gym.wrappers.OrderEnforcing, gym.wrappers.PassiveEnvChecker)
+
+
+class EnvSource:
+    """One of our own bare environments is built once and reset; any other is made for each run.
+
+    Attributes:
+        shared: That one environment, or `None`.
+    """
+
+    def __init__(self, env: EnvLike, kwargs: Mapping[str, Any] | None, horizon: int | None) -> None:
+        if not isinstance(kwargs, Mapping | None):
+            raise TypeError(f"env_kwargs must be a dict, not {check.shown(kwargs)}.")
+        self.given, self.kwargs = env, dict(kwargs or {})
+        self._asked_horizon = None if horizon is None else checked_horizon(horizon)
+        self.name, self._factory = _named_factory(env, self.kwargs)
+        first = self._make()
+        try:
+            own_horizon = env_attribute(first, "horizon")
+            self.horizon = self._asked_horizon or checked_horizon(own_horizon or DEFAULT_HORIZON)
+            self.problem = Problem.from_env(first, self.horizon)
+            self.arm_names: tuple[str, ...] | None = env_attribute(first, "arm_names")
+            self.expert_names: tuple[str, ...] | None = env_attribute(first, "expert_names")
+            is_ours = isinstance(first.unwrapped, BanditEnv)
+            self.notes: tuple[str, ...] = env_attribute(first, "notes") if is_ours else ()
+            self.shared = _bare(first)
+        finally:
+            first.close()
+        if self.name in ENV_IDS and self.kwargs.get("horizon", self.horizon) != self.horizon:
+            raise ValueError(
+                f"horizon is {self.horizon}, but the environment's own horizon is given as "
+                f"{self.kwargs['horizon']}. Give only one."
+            )
+
+    @contextlib.contextmanager
+    def opened(self) -> Iterator[Env]:
+        if self.shared is not None:
+            yield self.shared
+        else:
+            with self._make() as env:
+                yield env
+
+    def _make(self) -> Env:
+        env = self._factory()
+        if not isinstance(env, gym.Env):
+            raise TypeError(f"{self.name} made {check.shown(env)}, not a Gymnasium environment.")
+        if isinstance(env.unwrapped, BanditEnv) and self._asked_horizon:
+            env.unwrapped.horizon = self._asked_horizon
+        return env
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A worker needs the table once, not again in the arguments that made it.
+        unused = {"_factory": None} if self.shared is not None else {}
+        return vars(self) | {"given": None, "kwargs": {}} | unused
+
+
+def _named_factory(env: Any, kwargs: dict[str, Any]) -> tuple[str, Callable[[], Env]]:
+    if isinstance(env, str):
+        module, _, env_id = env.rpartition(":")
+        if module:
+            importlib.import_module(module)
+        spec = gym.registry.get(env_id) or _latest(env_id)
+        # The spec travels to workers, where the id may not be registered.
+        return spec.id, partial(_make_from_spec, spec, kwargs)
+    if isinstance(env, gym.Env):
+        if kwargs:
+            raise ValueError("env_kwargs cannot change an environment that is already made.")
+        return env.spec.id if env.spec else type(env).__name__, partial(copy.deepcopy, env)
+    if not callable(env):
+        raise TypeError(f"env must be an environment's id or a factory, not {check.shown(env)}.")
+    return check.name_of(env), partial(env, **kwargs)
+
+
+def _make_from_spec(spec: Any, kwargs: dict[str, Any]) -> Env:
+    try:
+        return gym.make(spec, **kwargs)
+    except check.UnknownOptionError as error:
+        # Gymnasium appends every argument to the message, whole tables included.
+        raise error.__context__ or error from None
+
+
+def _latest(env_id: str) -> Any:
+    versions = [spec for id, spec in gym.registry.items() if id.rpartition("-v")[0] == env_id]
+    if not versions:
+        known = [*ENV_IDS, *(id for id in gym.registry if id not in ENV_IDS)]
+        hint = check.suggest(env_id, known, listed=len(ENV_IDS))
+        raise ValueError(f"Unknown environment {env_id!r}. {hint}")
+    return max(versions, key=lambda spec: spec.version or 0)
+
+
+def _bare(env: Env) -> BanditEnv | None:
+    """The environment, if it is ours and nothing changes how it behaves."""
+    while type(env) in _PASSIVE_WRAPPERS:
+        env = env.env  # type: ignore[attr-defined]
+    is_ours = type(env).__module__.startswith("bandit_envs.")
+    is_patched = "step" in vars(env) or "reset" in vars(env)
+    return env if isinstance(env, BanditEnv) and is_ours and not is_patched else None

@@ -1,0 +1,92 @@
+"""The step loop: any agent on any environment with discrete actions."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from bandit_envs._internal import checks as check
+
+from .reward_watch import reward_watch
+from .run import CURVES, Experiment, blame
+from .source import Env
+
+_SLICE = 200  # Rounds between reports of progress.
+_ACCOUNTS = CURVES[1:]
+
+
+class StepPlayer:
+    """Resets the environment whenever an episode ends, and adds up the episodes' accounts."""
+
+    name = "step"
+
+    def __init__(
+        self, experiment: Experiment, env: Env, agent: Any, seed: int, label: str, index: int
+    ) -> None:
+        self._env, self._agent, self._label, self._index = env, agent, label, index
+        self._rounds = experiment.rounds.tolist()
+        self._first_action = int(getattr(env.action_space, "start", 0))
+        self._delay = experiment.delay.by_round(seed) if experiment.delay else None
+        self._due: defaultdict[int, list[tuple[Any, float]]] = defaultdict(list)
+        self._pulls = [0] * experiment.problem.n_arms
+        self._played = self._n_recorded = 0
+        self._reward = 0.0
+        self._earlier_episodes = np.zeros(len(_ACCOUNTS))
+        self._watch = reward_watch(env)
+        self._info: dict[str, Any] = {}
+        self.curves = np.zeros((len(CURVES), len(self._rounds)))
+        self.last_arm, self.last_reward = -1, np.nan
+        env.action_space.seed(seed)
+        self.obs, _ = env.reset(seed=seed)
+
+    @property
+    def pulls(self) -> Any:
+        return np.array(self._pulls, np.int64)
+
+    def advance(self, stop: int, report: Callable[[int], None]) -> None:
+        while self._played < stop:
+            checkpoint = self._rounds[self._n_recorded]
+            count = min(stop, checkpoint, self._played + _SLICE) - self._played
+            for _ in range(count):
+                self._play_round()
+            if self._played == checkpoint:
+                self.curves[:, self._n_recorded] = self._reward, *self._accounts()
+                self._n_recorded += 1
+            report(count)
+
+    def _play_round(self) -> None:
+        agent, t = self._agent, self._played + 1
+        try:
+            decision = agent.decide(self.obs) if self._delay else None
+            arm = agent.act(self.obs) if decision is None else decision.arm
+            if type(arm) is not int or not 0 <= arm < len(self._pulls):
+                arm = check.arm_number("Its action", arm, len(self._pulls))
+        except Exception as error:
+            raise blame(self._label, self._index, f"round {t}", error) from error
+        self.obs, paid, terminated, truncated, info = self._env.step(arm + self._first_action)
+        reward = paid if type(paid) is float else np.asarray(paid, np.float64).item()
+        if self._watch:
+            info = self._watch.corrected(reward, info)
+        if decision is not None and self._delay:
+            due = t + self._delay(t)
+            if due <= self._rounds[-1]:
+                self._due[due].append((decision.id, reward))
+        try:
+            if decision is None:
+                agent.update(arm, reward)
+            else:
+                for id, late_reward in self._due.pop(t, ()):
+                    agent.learn(id, late_reward)
+        except Exception as error:
+            raise blame(self._label, self._index, f"round {t}", error) from error
+        self._played, self._info, self.last_arm, self.last_reward = t, info, arm, reward
+        self._pulls[arm] += 1
+        self._reward += reward
+        if (terminated or truncated) and t < self._rounds[-1]:
+            self._earlier_episodes = self._accounts()
+            self._info = dict.fromkeys(_ACCOUNTS, 0.0)
+            self.obs, _ = self._env.reset()
+
+    def _accounts(self) -> Any:
+        return self._earlier_episodes + [float(self._info.get(key, np.nan)) for key in _ACCOUNTS]

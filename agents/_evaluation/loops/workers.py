@@ -1,0 +1,215 @@
+"""Handing runs to worker processes, or to any executor."""
+
+import os
+import signal
+import threading
+import time
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError, Executor, Future
+from dataclasses import dataclass
+from queue import Empty, SimpleQueue
+from typing import Any, Self
+
+import cloudpickle
+
+from bandit_envs import __version__
+from bandit_envs._internal import checks as check
+
+from ..._live.registry import Recipe
+from .run import Experiment, Run
+from .runner import play_run
+
+_TASK_SECONDS = 0.1  # Enough to hide a task's overhead, and little to lose in a crash.
+_STEP_ROUND_SECONDS = 1e-4  # A guess for a user's agent, on the slow side.
+_MAX_IN_FLIGHT = 4096
+_MAX_BYTES_IN_FLIGHT = 2**30
+_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+# Batches whose caller has given up. A task on a thread of this process sees that, and stops.
+_abandoned: set[str] = set()
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """The runs that one agent still has to play."""
+
+    label: str
+    recipe: Recipe
+    indices: Sequence[int]
+
+
+class Workers:
+    """Plays runs here, in processes that it starts when first needed, or on a user's executor."""
+
+    def __init__(self, jobs: Any = 1, executor: Executor | None = None) -> None:
+        if executor is not None and not isinstance(executor, Executor):
+            raise TypeError(
+                f"executor must be a concurrent.futures executor, not {check.shown(executor)}. "
+                "For Dask, pass client.get_executor()."
+            )
+        if jobs is None:
+            jobs = 1
+        elif jobs == -1:
+            import loky
+
+            jobs = loky.cpu_count()
+        self._jobs = check.whole("jobs (or -1 for all cores)", jobs, limit=4096)
+        self._executor = executor
+        self._own_pool: Any = None
+        self._pool_size = 0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._close_pool()
+
+    def play(
+        self,
+        experiment: Experiment,
+        assignments: Sequence[Assignment],
+        finish: Callable[[str, Run], None],
+        report: Callable[[int], None],
+    ) -> None:
+        """Call `finish(label, run)` in this thread for every run, in any order."""
+        n_runs = sum(len(each.indices) for each in assignments)
+        if n_runs == 0 or (self._executor is None and self._jobs == 1):
+            for each in assignments:
+                for index in each.indices:
+                    finish(each.label, play_run(experiment, each.label, each.recipe, index, report))
+            return
+
+        def collect(label: str, future: Future[list[Run]]) -> None:
+            for run in future.result():
+                finish(label, run)
+                report(experiment.horizon)
+
+        self._farm_out(experiment, assignments, collect, report)
+
+    def _farm_out(
+        self,
+        experiment: Experiment,
+        assignments: Sequence[Assignment],
+        collect: Callable[[str, Future[list[Run]]], None],
+        report: Callable[[int], None],
+    ) -> None:
+        payload = _pickled(experiment, "the environment")
+        tasks = list(self._tasks(experiment, assignments, len(payload)))[::-1]
+        executor = self._executor or self._pool(min(self._jobs, len(tasks)))
+        # Dask takes tasks with equal arguments for one task, even those of different callers.
+        batch = uuid.uuid4().hex
+        window = 2 * self._jobs + 2
+        if self._executor is not None:
+            window = max(window, min(_MAX_IN_FLIGHT, _MAX_BYTES_IN_FLIGHT // len(payload)))
+        labels: dict[Future[list[Run]], str] = {}
+        done: SimpleQueue[Future[list[Run]]] = SimpleQueue()
+        try:
+            while tasks or labels:
+                if tasks and len(labels) < window and done.empty():
+                    label, recipe, indices = tasks.pop()
+                    future = executor.submit(
+                        _play_task, __version__, batch, payload, label, recipe, indices
+                    )
+                    labels[future] = label
+                    future.add_done_callback(done.put)
+                    continue
+                try:
+                    future = done.get(timeout=0.2)  # On Windows, an endless wait ignores Ctrl-C.
+                except Empty:
+                    report(0)
+                    continue
+                collect(labels[future], future)
+                del labels[future]
+        except BaseException:
+            finished = [future for future in labels if future.done()]
+            if self._executor is not None:
+                _abandoned.add(batch)
+                for future in labels:
+                    future.cancel()
+            for future in finished:
+                if not future.cancelled() and future.exception() is None:
+                    collect(labels[future], future)
+            raise
+
+    def _tasks(
+        self, experiment: Experiment, assignments: Sequence[Assignment], payload_bytes: int
+    ) -> Iterator[tuple[str, bytes, list[int]]]:
+        env, problem = experiment.source.shared, experiment.problem
+        for each in assignments:
+            round_seconds = _STEP_ROUND_SECONDS
+            if each.recipe.is_built_in and env and not env._calls_python:
+                round_seconds = 1e-9 * (60 + problem.n_arms * (problem.n_experts or 1))
+            wanted_seconds = _TASK_SECONDS + 2e-8 * payload_bytes
+            size = int(wanted_seconds / (3e-4 + experiment.horizon * round_seconds))
+            size = max(1, min(size, len(each.indices) // max(4, 2 * self._jobs)))
+            recipe = _pickled(each.recipe, f"agent {each.label!r}")
+            for start in range(0, len(each.indices), size):
+                yield each.label, recipe, list(each.indices[start : start + size])
+
+    def _close_pool(self) -> None:
+        if self._own_pool is not None:
+            self._own_pool.shutdown(wait=True, kill_workers=True)
+        self._own_pool, self._pool_size = None, 0
+
+    def _pool(self, size: int) -> Executor:
+        if size > self._pool_size:
+            self._close_pool()
+            # Unlike multiprocessing, loky spawns without importing the user's script again.
+            import loky
+
+            threads = str(max(1, loky.cpu_count() // self._jobs))
+            self._pool_size = size
+            self._own_pool = loky.ProcessPoolExecutor(
+                size,
+                initializer=_start_worker,
+                initargs=(os.getpid(),),
+                env={name: os.environ.get(name, threads) for name in _THREAD_LIMITS},
+            )
+        return self._own_pool  # type: ignore[no-any-return]
+
+
+def _pickled(value: object, what: str) -> bytes:
+    try:
+        return bytes(cloudpickle.dumps(value))
+    except Exception as error:
+        raise TypeError(f"Cannot send {what} to a worker: {error}. Use jobs=1.") from error
+
+
+def _play_task(
+    version: str, batch: str, experiment: bytes, label: str, recipe: bytes, indices: list[int]
+) -> list[Run]:
+    if version != __version__:
+        raise RuntimeError(
+            f"A worker has bandit-envs {__version__}, but the caller has {version}, and their "
+            "runs may differ. Install the same release on both."
+        )
+    try:
+        arguments = cloudpickle.loads(experiment), label, cloudpickle.loads(recipe)
+    except ModuleNotFoundError as error:
+        raise ImportError(
+            f"A worker cannot import {error.name}, which agent {label!r} or its environment needs. "
+            "Install it on every worker, or send it with Dask's client.upload_file."
+        ) from error
+
+    def stop_if_abandoned(_: int) -> None:
+        if batch in _abandoned:
+            raise CancelledError
+
+    return [play_run(*arguments, index, stop_if_abandoned) for index in indices]
+
+
+def _start_worker(parent_pid: int) -> None:
+    """Leave Ctrl-C to the parent, and never outlive it."""
+    import psutil
+
+    def exit_with_parent() -> None:
+        try:
+            parent = psutil.Process(parent_pid)
+            while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.5)
+        except psutil.NoSuchProcess:
+            pass
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=exit_with_parent, daemon=True).start()

@@ -1,0 +1,1 @@
+"""Keeping finished runs, and knowing when one may be reused."""

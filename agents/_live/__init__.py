@@ -1,0 +1,1 @@
+"""What all built-in agents share: decisions, names, saving and loading."""

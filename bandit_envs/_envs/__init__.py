@@ -1,0 +1,1 @@
+"""The Gymnasium classes, their vectors, rendering and registration."""

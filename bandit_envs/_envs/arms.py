@@ -1,0 +1,227 @@
+"""The five environments for arms."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._core.checks import checks_options
+from .._world import plans
+from .._world.plans import DEFAULT_GAP, DEFAULT_HORIZON, DEFAULT_SIZE
+from .._world.user_rules import View
+from .base import BanditEnv, checked_attack
+
+Means = ArrayLike | Callable[[np.random.Generator], ArrayLike]
+
+
+class StochasticBandit(BanditEnv):
+    """`Bandit/Stochastic-v0`: each arm has a fixed mean.
+
+    Args:
+        means: Each arm's mean, or a callable `rng -> means` that is drawn again at each reset.
+        n_arms: The number of arms, without `means` (8).
+        gap: Without `means`, one arm has (1 + gap)/2 and the others (1 − gap)/2 (0.125).
+        horizon: The number of rounds in an episode.
+        noise: `"bernoulli"`, `"beta"` or `"none"`.
+        instance_seed: Places the best arm, without `means`.
+        shuffle: Permute the arms at each reset.
+        render_mode: `"ansi"`, `"rgb_array"` or `None`.
+
+    Examples:
+        >>> env = StochasticBandit(means=[0.9, 0.5], noise="none")
+        >>> _ = env.reset(seed=0)
+        >>> _, reward, _, _, info = env.step(1)
+        >>> reward, info["regret"]
+        (0.5, 0.4)
+    """
+
+    @checks_options
+    def __init__(
+        self,
+        means: Means | None = None,
+        *,
+        n_arms: int | None = None,
+        gap: float | None = None,
+        horizon: int = DEFAULT_HORIZON,
+        noise: str = "bernoulli",
+        instance_seed: int = 0,
+        shuffle: bool = False,
+        render_mode: str | None = None,
+    ) -> None:
+        plan = plans.stochastic_plan("n_arms", n_arms, means, gap, horizon, instance_seed, "means")
+        super().__init__(plan, noise=noise, shuffle=shuffle, render_mode=render_mode)
+
+
+class ConstrainedBandit(BanditEnv):
+    """`Bandit/Constrained-v0`: the means swing in growing phases while the gaps stay fixed.
+
+    Args:
+        n_arms: The number of arms (8).
+        gap: One number, or one for each arm with 0 for the best.
+
+    The other arguments are those of `StochasticBandit`.
+
+    Examples:
+        >>> env = ConstrainedBandit(gap=[0, 0.25], noise="none")
+        >>> _ = env.reset(seed=0)
+        >>> [env.step(1)[1] for _ in range(4)]
+        [0.75, 0.0, 0.0, 0.75]
+    """
+
+    @checks_options
+    def __init__(
+        self,
+        *,
+        n_arms: int | None = None,
+        gap: ArrayLike = DEFAULT_GAP,
+        horizon: int = DEFAULT_HORIZON,
+        noise: str = "bernoulli",
+        instance_seed: int = 0,
+        shuffle: bool = False,
+        render_mode: str | None = None,
+    ) -> None:
+        plan = plans.constrained_plan("n_arms", n_arms, gap, horizon, instance_seed)
+        super().__init__(plan, noise=noise, shuffle=shuffle, render_mode=render_mode)
+
+
+class AdversarialBandit(BanditEnv):
+    """`Bandit/Adversarial-v0`: an adversary sets each round's means.
+
+    Args:
+        n_arms: The number of arms.
+        gap: The distance between a built-in adversary's high and low means.
+        adversary: A built-in adversary's name, or a callable `view -> means`.
+
+    The other arguments are those of `StochasticBandit`.
+
+    Examples:
+        >>> def pay_the_neglected(view):
+        ...     return view.pulls == view.pulls.min()
+        >>> env = AdversarialBandit(n_arms=2, adversary=pay_the_neglected)
+        >>> _ = env.reset(seed=0)
+        >>> [env.step(0)[1] for _ in range(3)]
+        [1.0, 0.0, 0.0]
+    """
+
+    @checks_options
+    def __init__(
+        self,
+        *,
+        n_arms: int = DEFAULT_SIZE,
+        gap: float = DEFAULT_GAP,
+        adversary: str | Callable[[View], ArrayLike] = "switching",
+        horizon: int = DEFAULT_HORIZON,
+        noise: str = "bernoulli",
+        instance_seed: int = 0,
+        shuffle: bool = False,
+        render_mode: str | None = None,
+    ) -> None:
+        plan = plans.adversarial_plan("n_arms", n_arms, gap, adversary, horizon, instance_seed)
+        super().__init__(plan, noise=noise, shuffle=shuffle, render_mode=render_mode)
+
+
+class CorruptedBandit(BanditEnv):
+    """`Bandit/Corrupted-v0`: a stochastic bandit whose means an attack changes, on a budget.
+
+    Args:
+        budget: The total that the attack may spend. A round costs its largest change to a mean.
+        attack: `"flip"`, `"targeted"`, or a callable `(view, means) -> means`.
+
+    The other arguments are those of `StochasticBandit`.
+
+    Examples:
+        >>> env = CorruptedBandit(means=[1, 0], budget=1.5, noise="none")
+        >>> _ = env.reset(seed=0)
+        >>> [env.step(0)[1] for _ in range(3)]
+        [0.0, 0.5, 1.0]
+    """
+
+    @checks_options
+    def __init__(
+        self,
+        means: Means | None = None,
+        *,
+        n_arms: int | None = None,
+        gap: float | None = None,
+        budget: float = 100,
+        attack: str | Callable[[View, Any], ArrayLike] = "flip",
+        horizon: int = DEFAULT_HORIZON,
+        noise: str = "bernoulli",
+        instance_seed: int = 0,
+        shuffle: bool = False,
+        render_mode: str | None = None,
+    ) -> None:
+        super().__init__(
+            plans.stochastic_plan("n_arms", n_arms, means, gap, horizon, instance_seed, "means"),
+            noise=noise,
+            attack=checked_attack(attack),
+            budget=budget,
+            shuffle=shuffle,
+            render_mode=render_mode,
+        )
+
+
+class ReplayBandit(BanditEnv):
+    """`Bandit/Replay-v0`: pays a table's values as they are, one row a round.
+
+    Args:
+        rewards: A T × K array, a data frame, or the path of a CSV, TSV, `.xlsx`, Parquet or
+            `.npy` file.
+        columns: The columns that are arms, by name or position. By default they are found.
+        order: `"given"`, `"shuffle"` (each row once) or `"resample"` (with replacement).
+        horizon: The number of rounds; by default, the number of rows.
+        header: Whether the first row holds names. By default this is detected.
+        missing: `"drop"` leaves out rows with an empty cell, which are otherwise an error.
+        losses: The table holds losses, not rewards.
+        scale: The `(low, high)` range of the values, if it is not [0, 1].
+        sheet: The sheet of an `.xlsx` file.
+        decimal: A text file's decimal mark.
+        encoding: A text file's encoding.
+        shuffle: Permute the arms at each reset.
+        render_mode: `"ansi"`, `"rgb_array"` or `None`.
+
+    Examples:
+        >>> env = ReplayBandit([[0.9, 0.1], [0.2, 0.8]])
+        >>> _ = env.reset(seed=0)
+        >>> [env.step(0)[1] for _ in range(2)]
+        [0.9, 0.2]
+    """
+
+    @checks_options
+    def __init__(
+        self,
+        rewards: Any = None,
+        *,
+        columns: Sequence[str | int] | None = None,
+        order: str = "given",
+        horizon: int | None = None,
+        header: bool | None = None,
+        missing: str = "error",
+        losses: bool = False,
+        scale: tuple[float, float] | None = None,
+        sheet: str | int | None = None,
+        decimal: str | None = None,
+        encoding: str | None = None,
+        shuffle: bool = False,
+        render_mode: str | None = None,
+    ) -> None:
+        from .._tables import read_table
+
+        if rewards is None:
+            raise ValueError("A replay needs rewards: an array, a data frame or a file's path.")
+        table = read_table(
+            rewards,
+            columns=columns,
+            header=header,
+            missing=missing,
+            losses=losses,
+            scale=scale,
+            sheet=sheet,
+            decimal=decimal,
+            encoding=encoding,
+        )
+        plan = plans.replay_plan(len(table.names), table.values, None, order, horizon)
+        super().__init__(plan, noise="none", shuffle=shuffle, render_mode=render_mode)
+        self.arm_names = None if shuffle else table.names
+        self.notes = table.notes

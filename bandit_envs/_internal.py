@@ -1,0 +1,21 @@
+"""The door through which the wrappers and the agents reach this package's private parts.
+
+The only other door is `_jit`, which holds the means to write kernels.
+"""
+
+# ruff: noqa: F401
+
+from ._core import checks
+from ._core.accounts import ACCOUNT_NAMES, ACCOUNTS
+from ._core.checks import checks_options, counted
+from ._core.limits import MAX_ARMS, MAX_HORIZON, MAX_RUNS, TooLargeError, require_memory
+from ._core.setting import Advice, Aspect, Setting
+from ._core.user_code import UserCode
+from ._envs.base import ResetNeededError, env_attribute
+from ._envs.render import Scene, draw
+from ._world.attacks import ATTACKS, TARGET_SHARE
+from ._world.board import ADVICE_TOLERANCE, RECENT_STEP, checked_advice, normalise_advice
+from ._world.plans import DEFAULT_HORIZON, checked_horizon
+from ._world.regimes import ADVERSARIES
+from ._world.regimes.replay import ORDERS
+from ._world.rounds import NOISES, World, close_accounts, play

@@ -1,0 +1,1 @@
+"""One round of an environment, as kernels: regimes, advice, attacks, noise and regret."""

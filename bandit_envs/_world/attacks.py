@@ -1,0 +1,40 @@
+"""Attacks propose corrupted means. The world pays for them out of the budget."""
+
+from .._jit import Floats, Kernel, Struct, inline, kernel
+from .board import Board, recent_share
+
+TARGET_SHARE = 1.5  # Times a uniform player's.
+
+
+class AttackState(Struct):
+    proposal: Floats
+    share: float  # The best arm's share of recent pulls.
+    last_best: int
+
+
+@inline
+def _propose_flip(state: AttackState, board: Board) -> None:
+    proposal = state.proposal
+    for arm in range(len(proposal)):
+        proposal[arm] = 1.0
+    proposal[board.best_arm] = 0.0
+
+
+@kernel
+def _flip(state: AttackState, board: Board) -> int:
+    _propose_flip(state, board)
+    return 1
+
+
+@kernel
+def _targeted(state: AttackState, board: Board) -> int:
+    pulled = 1.0 if board.last_arm == state.last_best else 0.0
+    state.share = recent_share(state.share, pulled)
+    state.last_best = board.best_arm
+    if state.share <= TARGET_SHARE / len(state.proposal):
+        return 0
+    _propose_flip(state, board)
+    return 1
+
+
+ATTACKS: dict[str, Kernel[int]] = {"flip": _flip, "targeted": _targeted}

@@ -1,0 +1,65 @@
+"""What a regime is, and the instance that the generated ones are built from."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._jit import Floats, Kernel, Struct
+
+
+@dataclass(frozen=True)
+class Regime:
+    """A rule for the means, ready for one episode.
+
+    `kernel(state, board)` writes `board.values` for round `board.t`, and returns the next round
+    in which it must be called.
+    """
+
+    kernel: Kernel[int]
+    state: Struct
+    truly_best: int = -1  # Known only where the gaps are fixed.
+
+
+@dataclass(frozen=True)
+class Instance:
+    """The arms, or experts, of a generated problem. `first` and `second` are two of them."""
+
+    size: int
+    horizon: int
+    gap: float
+    first: int
+    second: int
+
+    @property
+    def high(self) -> float:
+        return (1 + self.gap) / 2
+
+    @property
+    def low(self) -> float:
+        return (1 - self.gap) / 2
+
+    def means(self) -> Floats:
+        """The stochastic means: the first arm is high and the others are low."""
+        means = np.full(self.size, self.low)
+        means[self.first] = self.high
+        return means
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What a constructor fixes. `start(horizon, rng)` makes each episode's regime."""
+
+    size: int
+    horizon: int
+    start: Callable[[int, np.random.Generator], Regime] | None = None
+    adversary: Callable[..., Any] | None = None  # A user's own, in place of `start`.
+    n_rows: int | None = None  # Of a table that is played at most once through.
+
+    def __post_init__(self) -> None:
+        if self.n_rows is not None and self.horizon > self.n_rows:
+            raise ValueError(
+                f"horizon is {self.horizon:,}, but the table has only {self.n_rows:,} rows. "
+                "Set order='resample' to draw rows with replacement."
+            )

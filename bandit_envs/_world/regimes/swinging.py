@@ -1,0 +1,27 @@
+"""All means jump between the top and the bottom of [0, 1], too often for a forecast to follow."""
+
+from ..._jit import Struct, kernel
+from ..board import Board
+from .plan import Instance, Regime
+
+_PHASE_LENGTH = 4
+
+
+class _Swing(Struct):
+    gap: float
+    best: int
+
+
+@kernel
+def _write_means(state: _Swing, board: Board) -> int:
+    phase = (board.t - 1) // _PHASE_LENGTH
+    is_low = phase % 2 == 1
+    values = board.values
+    for i in range(len(values)):
+        values[i] = 0.0 if is_low else 1.0 - state.gap
+    values[state.best] = state.gap if is_low else 1.0
+    return (phase + 1) * _PHASE_LENGTH + 1
+
+
+def swinging(instance: Instance) -> Regime:
+    return Regime(_write_means, _Swing(gap=instance.gap, best=instance.first))

@@ -1,0 +1,30 @@
+"""One arm leads for the first third of the run, and another from then on."""
+
+from ..._jit import Struct, kernel
+from ..board import Board
+from ..rounds import NEVER
+from .plan import Instance, Regime
+
+
+class _Switch(Struct):
+    high: float
+    low: float
+    early: int
+    late: int
+
+
+@kernel
+def _write_means(state: _Switch, board: Board) -> int:
+    last_early_round = board.horizon // 3
+    is_early = board.t <= last_early_round
+    for i in range(len(board.values)):
+        board.values[i] = state.low
+    board.values[state.early if is_early else state.late] = state.high
+    return last_early_round + 1 if is_early else NEVER
+
+
+def switching(instance: Instance) -> Regime:
+    state = _Switch(
+        high=instance.high, low=instance.low, early=instance.second, late=instance.first
+    )
+    return Regime(_write_means, state)

@@ -1,0 +1,98 @@
+"""A user's own adversary or attack: the view that it gets, and the checks on its answer."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._core import checks as check
+from .._core.user_code import UserCode
+from .board import checked_advice
+from .rounds import World
+
+
+@dataclass(frozen=True)
+class View:
+    """What an adversary or an attack may know before the arm is chosen.
+
+    Attributes:
+        t: The coming round, from 1.
+        horizon: The number of rounds in the episode.
+        n_arms: The number of arms.
+        pulls: How often each arm has been played, as a read-only array.
+        last_arm: The arm of the last round, or `None` in the first.
+        last_reward: The reward of the last round, or `None` in the first.
+        rng: A generator seeded by `reset`.
+        n_experts: The number of experts, or `None` without advice.
+    """
+
+    t: int
+    horizon: int
+    n_arms: int
+    pulls: NDArray[np.int64]
+    last_arm: int | None
+    last_reward: float | None
+    rng: np.random.Generator
+    n_experts: int | None = None
+
+
+class UserRule:
+    """One episode of a user's adversary or attack."""
+
+    def __init__(self, role: str, rule: Callable[..., Any], world: World) -> None:
+        self.code = UserCode(role, rule)
+        self._world = world
+        self._rng = np.random.default_rng([world.board.key, *role.encode()])
+
+    def write_means(self, last_reward: float | None) -> None:
+        """Ask an adversary for the coming round."""
+        world, board = self._world, self._world.board
+        answer = self._ask(last_reward)
+        n_experts, n_arms = board.observed.shape
+        with_advice = n_experts > 0 and _is_pair(answer)
+        try:
+            if with_advice:
+                means = check.unit_vector("means", answer[0], n_arms)
+                board.observed[:] = checked_advice(answer[1], n_experts, n_arms)
+                board.means[:] = means
+            else:
+                what = "accuracies" if n_experts else "means"
+                board.values[:] = check.unit_vector(what, answer, len(board.values))
+        except ValueError as fault:
+            raise self.code.bad_answer(world.played + 1, fault) from None
+        world.generates_advice = n_experts > 0 and not with_advice
+        world.changed = True
+
+    def write_proposal(self, last_reward: float | None) -> None:
+        """Ask an attack how it would corrupt the coming round."""
+        world = self._world
+        answer = self._ask(last_reward, world.board.means.copy())
+        try:
+            world.proposal[:] = check.unit_vector("means", answer, len(world.proposal))
+        except ValueError as fault:
+            raise self.code.bad_answer(world.played + 1, fault) from None
+        world.proposed = True
+
+    def _ask(self, last_reward: float | None, *arguments: Any) -> Any:
+        world, board = self._world, self._world.board
+        pulls = world.pulls.copy()
+        if world.arm_order.size:
+            pulls[world.arm_order] = world.pulls
+        pulls.flags.writeable = False
+        view = View(
+            t=world.played + 1,
+            horizon=board.horizon,
+            n_arms=len(pulls),
+            pulls=pulls,
+            last_arm=board.last_arm if world.played else None,
+            last_reward=last_reward,
+            rng=self._rng,
+            n_experts=len(board.observed) or None,
+        )
+        return self.code.ask(view.t, view, *arguments)
+
+
+def _is_pair(answer: Any) -> bool:
+    return isinstance(answer, tuple | list) and len(answer) == 2 and hasattr(answer[0], "__len__")

@@ -1,0 +1,106 @@
+"""Each lab runs in a real kernel, alone in an empty folder, solved and unsolved."""
+
+import json
+import runpy
+import sys
+
+import numpy as np
+import places
+import pytest
+
+from bandit_agents.labs import Lab
+
+nbclient = pytest.importorskip("nbclient")
+nbformat = pytest.importorskip("nbformat")
+
+LABS = places.ROOT / "examples" / "labs"
+NAMES = sorted(path.name for path in LABS.glob("*.ipynb"))
+VERDICTS = "import json; print(json.dumps({k: vars(v) for k, v in lab.verdicts.items()}))"
+
+
+def run(path, folder, monkeypatch):
+    """Each exercise's verdict, the number of plots, and all that went to standard error."""
+    if path.name.startswith("04"):
+        pytest.importorskip("stable_baselines3")
+    monkeypatch.delenv("MPLBACKEND")
+    notebook = nbformat.read(path, 4)
+    notebook.cells.append(nbformat.v4.new_code_cell(VERDICTS))
+    nbclient.execute(notebook, cwd=str(folder), timeout=900)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    n_plots = sum("image/png" in output.get("data", {}) for output in outputs)
+    warnings = [output.text for output in outputs if output.get("name") == "stderr"]
+    return json.loads(outputs[-1].text), n_plots, warnings
+
+
+def test_there_are_four():
+    assert [name[:2] for name in NAMES] == ["01", "02", "03", "04"]
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_the_solution_passes_every_check(name, tmp_path, monkeypatch):
+    verdicts, n_plots, warnings = run(LABS / "solutions" / name, tmp_path, monkeypatch)
+    assert tuple(verdicts) == Lab(int(name[:2])).exercises
+    assert [each["message"] for each in verdicts.values() if not each["passed"]] == []
+    assert n_plots >= 4 and not warnings
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_every_check_fails_on_the_blank(name, tmp_path, monkeypatch):
+    verdicts, _, _ = run(LABS / name, tmp_path, monkeypatch)
+    assert tuple(verdicts) == Lab(int(name[:2])).exercises
+    assert all(not each["passed"] and "blank" in each["message"] for each in verdicts.values())
+    assert "**Answer.**" not in (LABS / name).read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("number", "exercise", "answer", "cause"),
+    [
+        (1, "regret", lambda means, arms: np.cumsum(means[arms] - means.max()), "sign"),
+        (1, "regret", lambda means, arms: means[99], "IndexError"),
+        (1, "margin", 0.5, "without calling it"),
+        (2, "cost", lambda means, corrupted: np.abs(corrupted - means).sum(), "largest"),
+        (3, "perturbations", lambda size, alpha, rng: rng.random(size) ** (-1 / alpha), "Pareto"),
+        (4, "estimates", lambda advice, arm, reward, p: advice[:, arm] * reward / p, "loss"),
+    ],
+)
+def test_a_wrong_answer_is_explained(number, exercise, answer, cause, capsys):
+    verdict = Lab(number).check(exercise, answer)
+    assert not verdict and cause in verdict.message
+    assert capsys.readouterr().out.startswith("✗")
+
+
+@pytest.fixture
+def build():
+    pytest.importorskip("jupytext")
+    return runpy.run_path(str(LABS / "build.py"))["main"]
+
+
+def test_the_notebooks_match_their_sources(build, tmp_path):
+    build(["--check"])
+    build(["--out", str(tmp_path)])
+    edited = tmp_path / NAMES[0]
+    edited.write_bytes(edited.read_bytes().replace(b"news site", b"shop"))
+    with pytest.raises(SystemExit, match="stale"):
+        build(["--out", str(tmp_path), "--check"])
+
+
+def test_a_handouts_first_cell_installs_the_wheel_beside_it(build, tmp_path, monkeypatch):
+    wheel, handout = tmp_path / "bandit_envs-9-py3-none-any.whl", tmp_path / "handout"
+    wheel.touch()
+    build(["--source", str(wheel), "--out", str(handout)])
+    cell = nbformat.read(handout / NAMES[0], 4).cells[1].source
+    commands = []
+
+    def record(command, **_):
+        commands.append(command)
+        return type("Done", (), {"returncode": 0})
+
+    monkeypatch.setattr("importlib.util.find_spec", lambda name: name == "pip")
+    monkeypatch.setattr("subprocess.run", record)
+    monkeypatch.delenv("BANDIT_ENVS_SOURCE", raising=False)
+    monkeypatch.chdir(handout)
+    exec(cell, {})
+    assert commands == [[sys.executable, "-m", "pip", "install", str(handout / wheel.name)]]
+    (handout / wheel.name).unlink()
+    with pytest.raises(RuntimeError, match="from your lecturer"):
+        exec(cell, {})

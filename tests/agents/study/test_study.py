@@ -1,0 +1,309 @@
+"""`bandits study` end to end, on tiny suites."""
+
+import base64
+import csv
+import sqlite3
+import sys
+import textwrap
+import tomllib
+from contextlib import closing
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+
+from bandit_agents import evaluate
+from bandit_agents._cli import main
+from bandit_agents._evaluation.loops import workers
+from bandit_agents._live import registry as _registry
+from bandit_agents._study.plan import FORMS, plan_study
+from bandit_agents._study.suite import DEFAULT_SUITE, SECTIONS, read_suite
+from bandit_envs._world.regimes import ADVERSARIES
+
+HOSTILE = ("<b>", "=1+1", "$x_1$", '"><script>x</script>')
+TINY = """
+expert_agents = ["ftpl-spm", "uniform"]
+focus = ["ftpl-spm", "<b>"]
+horizon = 3000
+runs = 4
+env = "Bandit/Stochastic-v0"
+
+[arm_agents]
+ftpl-spm = "ftpl-spm"
+"<b>" = "uniform"
+"=1+1" = "ucb1"
+"$x_1$" = "ftpl-spm:alpha=3"
+'"><script>x</script>' = "ftpl-spm:beta1=2"
+
+[worlds]
+experiments = [
+    { title = "<i>easy", set = { n_arms = 3, gap = 0.5 } },
+    { title = "advised", env = "ExpertAdvice/Stochastic-v0" },
+]
+[growth]
+theorem = "self-bounding"
+experiments = [{ values = [100, 300, 1000, 3000], set = { gap = 0.5 } }]
+[size]
+experiments = [{ values = [2, 4], theorem = "adversarial" }]
+[gaps]
+experiments = [{ vary = "means", values = [[0.1, 0.6, 0.7], [0.2, 0.2, 0.7]] }]
+[budget]
+experiments = [{ env = "Bandit/Corrupted-v0", values = [10, 40], theorem = "self-bounding" }]
+[alpha]
+arm_agents = ["ftpl-spm"]
+experiments = [{ values = [3, 2], theorem = "adversarial" }]
+[lemmas]
+horizon = 100
+experiments = [{ values = [2] }]
+"""
+WORLDS = """
+arm_agents = ["ftpl-spm"]
+expert_agents = ["ftpl-spm"]
+horizon = 2000
+runs = 3
+own_runs = 2
+[worlds]
+experiments = [
+    { title = "plain", env = "Bandit/Stochastic-v0", set = { means = [0.1, 0.9] } },
+    { title = "advised", env = "ExpertAdvice/Stochastic-v0" },
+]
+"""
+USERS_MODULE = """
+from bandit_agents import register_agent
+
+made = []
+
+class Stubborn:
+    def __init__(self, problem, seed, arm=0):
+        made.append(seed)
+        self.arm, self.is_lost = arm, problem.n_experts or problem.n_arms > 2
+    def act(self, obs):
+        if self.is_lost:
+            raise KeyError("<lost>")
+        return self.arm
+    def update(self, arm, reward):
+        pass
+
+class Versioned(Stubborn):
+    pass
+
+register_agent("study-versioned", Versioned, version=1)
+"""
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.texts = [], []
+        self.feed(path.read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+    def handle_data(self, text):
+        self.texts.append(text)
+
+
+def decoded(url):
+    return base64.b64decode(url.partition(";base64,")[2])
+
+
+def rows(path, **where):
+    with path.open(encoding="utf-8", newline="") as file:
+        return [row for row in csv.DictReader(file) if where.items() <= row.items()]
+
+
+def study(folder, suite, *flags):
+    (folder / "suite.toml").write_text(suite, encoding="utf-8")
+    return main(["study", "--suite", str(folder / "suite.toml"), "--out", str(folder), *flags])
+
+
+@pytest.fixture(scope="module")
+def tiny(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("study")
+    assert study(folder, TINY, "--seed", "5") == 0
+    return folder
+
+
+@pytest.fixture
+def mine(tmp_path, monkeypatch):
+    """A folder with a user's module in it."""
+    (tmp_path / "study_agents.py").write_text(USERS_MODULE)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(_registry, "_registered", {})
+    yield tmp_path
+    sys.modules.pop("study_agents", None)
+
+
+@pytest.fixture
+def played(monkeypatch):
+    """The label of each run that is played."""
+    labels, play_run = [], workers.play_run
+
+    def counting(experiment, label, *rest):
+        labels.append(label)
+        return play_run(experiment, label, *rest)
+
+    monkeypatch.setattr(workers, "play_run", counting)
+    return labels
+
+
+def test_the_page_opens_with_the_scorecard_and_needs_no_other_file(tiny):
+    page = Page(tiny / "report.html")
+    ids = [each["id"] for tag, each in page.tags if tag == "section"]
+    assert ids[0] == "scorecard"
+    assert set(ids) >= {*SECTIONS, "spread", "rivals"} - {"worlds"}
+    links = [each[key] for _, each in page.tags for key in ("src", "href") if key in each]
+    assert all(link.startswith("data:") or link[1:] in ids for link in links)
+    offered = {each["download"]: each["href"] for _, each in page.tags if "download" in each}
+    assert set(offered) == {path.name for path in tiny.glob("*.csv")} != set()
+    for name, url in offered.items():
+        assert decoded(url) == (tiny / name).read_bytes()
+
+
+def test_the_figures_are_those_of_evaluate(tiny):
+    options = {"env_kwargs": {"n_arms": 3, "gap": 0.5}, "horizon": 3000, "runs": 4, "seed": 5}
+    finals = evaluate("ftpl-spm", "Bandit/Stochastic-v0", **options)["ftpl-spm"].regret[:, -1]
+    (row,) = rows(tiny / "scorecard.csv", agent="ftpl-spm", form="arms")
+    assert float(row["mean"]) == pytest.approx(finals.mean())
+    assert float(row["worst_5_percent"]) == pytest.approx(finals.max())
+    assert float(row["limit"]) == pytest.approx(2 * np.sqrt(3 * 3000))
+    assert f"{finals.mean():.0f}" in Page(tiny / "report.html").texts
+
+    options["env_kwargs"] = {}
+    finals = evaluate(["ftpl-spm:alpha=3"], "Bandit/Stochastic-v0", **options)
+    runs = rows(tiny / "runs.csv", section="alpha", value="3")
+    assert [float(row["regret"]) for row in runs] == list(finals["ftpl-spm:alpha=3"].regret[:, -1])
+
+
+def test_uniform_play_fails_and_grows_linearly(tiny):
+    verdicts = {row["agent"]: row["verdict"] for row in rows(tiny / "scorecard.csv", form="arms")}
+    assert (verdicts["<b>"], verdicts["ftpl-spm"]) == ("fails", "passes")
+    (fit,) = rows(tiny / "fits.csv", section="growth", agent="<b>")
+    assert fit["law"] == "T"
+    assert float(fit["exponent"]) == pytest.approx(1, abs=0.02)
+    assert " fails in 1 of 1 (<i>easy)." in Page(tiny / "report.html").texts
+
+
+def test_names_stay_text(tiny):
+    page = Page(tiny / "report.html")
+    assert set(HOSTILE) | {"<i>easy"} <= set(page.texts)
+    assert not {"script", "i"} & {tag for tag, _ in page.tags}
+    figures = [ElementTree.fromstring(decoded(a["src"])) for tag, a in page.tags if tag == "img"]
+    drawn = {node.text for figure in figures for node in figure.iterfind(".//{*}text")}
+    assert set(HOSTILE) <= drawn
+    for name in ("scorecard.csv", "curves.csv", "fits.csv", "runs.csv"):
+        labels = {row["agent"] for row in rows(tiny / name)}
+        assert {"'=1+1", "<b>", "$x_1$"} <= labels
+        assert "=1+1" not in labels
+
+
+def test_an_interrupted_study_resumes_to_the_same_report(tmp_path, played, monkeypatch, capsys):
+    (whole := tmp_path / "whole").mkdir()
+    assert study(whole, WORLDS) == 0
+    assert len(played) == 6
+    counting = workers.play_run
+
+    def interrupting(*arguments):
+        if len(played) == 10:
+            raise KeyboardInterrupt
+        return counting(*arguments)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(workers, "play_run", interrupting)
+        assert study(tmp_path, WORLDS) == 130
+    assert "Finished runs are in the store" in capsys.readouterr().err
+    assert study(tmp_path, WORLDS) == 0
+    assert len(played) == 12
+    assert (tmp_path / "report.html").read_bytes() == (whole / "report.html").read_bytes()
+
+
+def test_a_users_agent_is_scored_even_if_it_raises(mine, capsys):
+    names = ["study_agents.Stubborn", "study_agents.Stubborn:arm=1", "ftpl-spm:alpha=1.5"]
+    assert study(mine, WORLDS, *(f"--agent={name}" for name in names), "--figures") == 0
+    table = rows(mine / "scorecard.csv")
+    verdicts = {name: [row["verdict"] for row in table if row["agent"] == name] for name in names}
+    assert list(verdicts.values()) == [["fails", "error"], ["passes", "error"], ["passes", "error"]]
+    (row,) = rows(mine / "scorecard.csv", agent=names[0], form="arms")
+    assert (float(row["mean"]), row["runs"]) == (pytest.approx(0.8 * 2000), "2")
+    assert rows(mine / "scorecard.csv", agent="ftpl-spm", form="experts")[0]["mean"]
+    assert any("KeyError: '<lost>'" in text for text in Page(mine / "report.html").texts)
+    assert "study_agents.Stubborn fails in 1 of 1 (plain)" in capsys.readouterr().out
+    assert (mine / "figures" / "spread-arms.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_an_error_costs_one_point_of_a_curve_and_works_in_workers(mine):
+    suite = """
+        [size]
+        experiments = [{ env = "Bandit/Stochastic-v0", values = [2, 3], horizon = 50, runs = 2 }]
+    """
+    assert study(mine, textwrap.dedent(suite), "--agent=study_agents.Stubborn", "--jobs=2") == 0
+    assert [bool(row["mean"]) for row in rows(mine / "curves.csv")] == [True, False]
+
+
+def test_only_a_versioned_agent_is_resumed(mine, played, capsys):
+    flags = "--only=arms", "--agent=study_agents.Stubborn", "--agent=study_agents.Versioned"
+    assert study(mine, WORLDS, *flags) == 0
+    played.clear()
+    assert study(mine, WORLDS, *flags) == 0
+    assert played == ["study_agents.Stubborn"] * 2
+    assert capsys.readouterr().err.count("are not stored") == 2  # Once in each study.
+    with closing(sqlite3.connect(mine / "runs.sqlite")) as store:
+        assert store.execute("SELECT count(*) FROM runs").fetchone() == (5,)
+
+
+def test_a_table_is_found_beside_its_suite(tmp_path):
+    (tmp_path / "paid.txt").write_text("a,b\n" + "0.2,0.7\n" * 40)
+    suite = """
+        arm_agents = ["uniform"]
+        worlds.experiments = [{ env = "Bandit/Replay-v0", set = { rewards = "paid.txt" } }]
+    """
+    assert study(tmp_path, suite) == 0
+    assert float(rows(tmp_path / "scorecard.csv")[0]["mean"]) == pytest.approx(10, abs=2)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "flags", "message"),
+    [
+        ("runs = 3", "rusn = 3", [], "Unknown setting 'rusn'. Did you mean 'runs'?"),
+        ("runs = 3", "runs = 1", [], "experiment 1 of [worlds]: runs must be a whole number"),
+        ("runs = 3", "runs = ", [], "is not valid TOML"),
+        ("[worlds]", "[growth]", [], "values must list one or more items"),
+        ("[worlds]", "[growth]\nvalues = [10, 10]", [], "holds a value twice"),
+        ("[worlds]", "[growth]\nvalues = [0, 10]", [], "horizon must be a whole number"),
+        ("[worlds]", "[alpha]\nvalues = [1.5, 2]", [], "'advised': With experts, alpha must"),
+        ("means =", "maens =", [], "[worlds] 'plain': StochasticBandit has no option 'maens'"),
+        ('"advised", env = "ExpertAdvice/', '"plain", env = "Bandit/', [], "have this title"),
+        ("ExpertAdvice/Stochastic-v0", "CartPole-v1", [], "CartPole-v1 does not report"),
+        ('expert_agents = ["ftpl-spm"]', "", [], "List some in expert_agents"),
+        ("", "", ["--agent=ftlp"], "Unknown agent 'ftlp'"),
+        ("", "", ["--agent=ftpl-spm:alpha=0.5"], "can play nothing: alpha must be"),
+        ("", "", ["--section=alpha"], "has no experiment of the kind"),
+        ("", "", ["--seed=-1"], "seed must be"),
+        ("", "", ["--suite=absent.toml"], "Cannot read the suite absent.toml"),
+    ],
+)
+def test_a_mistake_is_named_before_any_run(tmp_path, played, capsys, old, new, flags, message):
+    assert study(tmp_path, WORLDS.replace(old, new, 1), *flags) == 1
+    assert message in capsys.readouterr().err
+    assert not played
+
+
+def test_quick_settings_hold_level_by_level(tmp_path):
+    suite = WORLDS.replace("[worlds]", "quick = { horizon = 10, runs = 5 }\n[worlds]\nruns = 7")
+    (tmp_path / "suite.toml").write_text(suite)
+    sizes = [read_suite(tmp_path / "suite.toml", quick).entries[0] for quick in (False, True)]
+    assert [(entry.horizon, entry.runs) for entry in sizes] == [(2000, 7), (10, 7)]
+
+
+def test_the_built_in_suite_covers_both_forms_and_every_adversary(capsys):
+    full, quick = (plan_study(read_suite(quick=quick)) for quick in (False, True))
+    for form in FORMS:
+        entries = [planned.entry for planned in full if planned.form == form]
+        assert {entry.section for entry in entries} == set(SECTIONS)
+        assert {entry.options.get("adversary") for entry in entries} >= set(ADVERSARIES)
+        assert all(max(e.values) == 10**6 for e in entries if e.section == "growth")
+    assert 10 * sum(each.n_rounds for each in quick) < sum(each.n_rounds for each in full)
+    assert main(["study", "--print-suite"]) == 0
+    assert tomllib.loads(capsys.readouterr().out) == tomllib.loads(DEFAULT_SUITE.read_text("utf-8"))

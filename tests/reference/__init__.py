@@ -1,0 +1,1 @@
+"""Literal transcriptions of the rules, which share no code with the library."""
