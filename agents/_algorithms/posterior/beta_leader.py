@@ -1,7 +1,8 @@
-"""The chance that each of several beta variates is the largest, by quadrature.
+"""The chance that each of several beta variates is the largest, by quadrature, to about 10⁻⁹.
 
-The integral runs over log-odds, where every density is smooth and bell-shaped. The range is cut
-into panels no wider than the narrowest density that reaches them, with a Gauss rule in each.
+Variate i leads with chance ∫ (f_i / F_i) Π_k F_k. The integral runs over log-odds, where every
+density is smooth and log-concave. It goes from right to left, one panel of Gauss nodes at a time,
+and narrows any panel that its nodes do not resolve. Variates of equal shapes are one kind.
 """
 
 import functools
@@ -10,61 +11,270 @@ import math
 import numpy as np
 from numpy.polynomial import legendre
 
-from bandit_envs._jit import Floats, Matrix
+from bandit_envs._jit import Floats, Ints, Matrix, Struct, helper, inline, kernel, vectorised
+from bandit_envs._jit.maths import exp, high_product, log
 
-_NODES = 12
-_REACH = 30.0  # A density is ignored where it is below about e^−30 of its peak.
-_BATCH = 2**20  # Numbers worked on at once.
+_NODES = 32
+_KEPT = 64  # So many kinds keep their values at a panel's nodes. The rest are tabulated twice.
+_REACH = 23.0  # The tails that are left out hold less than e^−23 together.
+_TOLERANCE = 1e-8  # On the last Legendre coefficients in a panel; its integral is far closer.
+_MOST_PANELS = 5000  # Ends the loop if a shape is not a positive number.
+_MIXER = 0x2545F4914F6CDD1D
+
+# The columns of `kinds`.
+_A, _B, _COPIES, _MODE, _LOG_PEAK, _HIGH, _CDF, _CHANCE = range(8)
+# The rows of `rule`, after the _NODES rows that integrate from a panel's right edge to each node.
+_PLACES, _WEIGHTS, _LAST_EVEN, _LAST_ODD = range(_NODES, _NODES + 4)
+# The rows of `panel`. From _HAZARDS on, each kept kind has one, and the others share the last.
+_LOG_X, _LOG_REST, _DENSITY, _BELOW, _ALL_BELOW, _HAZARDS = range(6)
+
+
+class BetaLeader(Struct):
+    """Room to work in. Nothing in it lasts from one call to the next."""
+
+    rule: Matrix
+    panel: Matrix
+    kinds: Matrix
+    masses: Floats  # Each kind's probability within the panel.
+    slots: Ints  # A hash table of kinds.
 
 
 @functools.cache
-def _gauss_rule() -> tuple[Floats, Floats, Matrix]:
-    """Nodes and weights on [0, 1], and the matrix that integrates from 0 to each node."""
+def _gauss_rule() -> Matrix:
     nodes, weights = legendre.leggauss(_NODES)
-    basis = np.linalg.inv(legendre.legvander(nodes, _NODES - 1))
-    partial = legendre.legval(nodes, legendre.legint(basis, lbnd=-1))
-    return (nodes + 1) / 2, weights / 2, partial / 2
+    to_coefficients = np.linalg.inv(legendre.legvander(nodes, _NODES - 1))
+    partial = legendre.legval(nodes, legendre.legint(to_coefficients, lbnd=-1))
+    rows = [partial / 2, (nodes + 1) / 2, weights / 2, to_coefficients[-2:]]
+    return np.ascontiguousarray(np.vstack(rows))
 
 
-def _panel_edges(lows: Floats, highs: Floats, spreads: Floats, count: int) -> Floats:
-    # The largest of many variates is more sharply spread than any one of them.
-    sharpening = math.sqrt(1 + math.log(count) / 2)
-    edges, end = [lows.max()], highs.max()
-    while edges[-1] < end:
-        edges.append(edges[-1] + 1.25 * spreads[highs > edges[-1]].min() / sharpening)
-    return np.array(edges)
+def new_beta_leader(size: int) -> BetaLeader:
+    """Room for up to `size` variates."""
+    return BetaLeader(
+        rule=_gauss_rule(),
+        panel=np.empty((_HAZARDS + min(size, _KEPT) + 1, _NODES)),
+        kinds=np.empty((size, _CHANCE + 1)),
+        masses=np.empty(size),
+        slots=np.empty(2 * size, np.int64),
+    )
+
+
+@inline
+def _expm1(x: float) -> float:
+    series = x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x * (1 / 720))))))
+    return series if abs(x) < 0.01 else exp(x if x < 700.0 else 700.0) - 1.0
+
+
+@inline
+def _log1p(x: float) -> float:
+    rounded = 1.0 + x
+    return log(rounded) + (x - (rounded - 1.0)) / rounded
+
+
+@helper
+def _stirling_error(x: float) -> float:
+    if x < 15.0:
+        return math.lgamma(x) - (x - 0.5) * math.log(x) + x - 0.5 * math.log(2 * math.pi)
+    y = 1.0 / (x * x)
+    return (1 / 12 - y * (1 / 360 - y * (1 / 1260 - y / 1680))) / x
+
+
+@helper
+def _fall(a: float, b: float, offset: float) -> float:
+    """How far the log density lies below its peak, at this offset from the mode."""
+    if a > b:  # The mirror image, in which large shapes do not cancel.
+        a, b, offset = b, a, -offset
+    if offset > 700.0:
+        return b * offset + (a + b) * math.log(a / (a + b))
+    return (a + b) * math.log1p(a / (a + b) * math.expm1(offset)) - a * offset
+
+
+@helper
+def _describe(kind: Floats, reach: float) -> None:
+    """Find a kind's peak, and a point above which it has less than e^−reach (Chernoff's bound)."""
+    a, b = kind[_A], kind[_B]
+    variance = 1.0 / a + 1.0 / b
+    offset = math.sqrt(2.0 * (reach + 1.0) * variance)
+    for _ in range(200):  # Newton's method, on a convex function.
+        excess = _fall(a, b, offset) - (reach + 1.0)
+        if abs(excess) < 1.0:
+            break
+        shrunk = math.exp(-offset)
+        offset -= excess * (1.0 / b + shrunk / a) / (1.0 - shrunk)
+    errors = _stirling_error(a + b) - _stirling_error(a) - _stirling_error(b)
+    kind[_MODE] = math.log(a / b)
+    kind[_LOG_PEAK] = errors - 0.5 * math.log(2 * math.pi * variance)
+    kind[_HIGH], kind[_CDF], kind[_CHANCE] = kind[_MODE] + offset, 1.0, 0.0
+
+
+@helper
+def _sort_into_kinds(
+    work: BetaLeader, a: Floats, b: Floats, prior_a: float, prior_b: float, kind_of: Floats
+) -> int:
+    kinds, slots, n_slots, count = work.kinds, work.slots, 2 * len(a), 0
+    for slot in range(n_slots):
+        slots[slot] = -1
+    for i in range(len(a)):
+        first, second = np.float64(a[i] + prior_a), np.float64(b[i] + prior_b)
+        key = first.view(np.int64)
+        key = (key ^ (key >> 32)) * _MIXER + second.view(np.int64)
+        slot = high_product((key ^ (key >> 32)) * _MIXER, n_slots)  # type: ignore[arg-type]
+        while slots[slot] >= 0 and (
+            kinds[slots[slot], _A] != first or kinds[slots[slot], _B] != second
+        ):
+            slot = slot + 1 if slot + 1 < n_slots else 0
+        if slots[slot] < 0:
+            slots[slot] = count
+            kinds[count, _A], kinds[count, _B], kinds[count, _COPIES] = first, second, 0.0
+            count += 1
+        kinds[slots[slot], _COPIES] += 1.0
+        kind_of[i] = slots[slot]
+    return count
+
+
+@vectorised
+def _dot(first: Floats, second: Floats) -> float:
+    total = 0.0
+    for j in range(len(first)):
+        total += first[j] * second[j]
+    return total
+
+
+@helper
+def _roughness(rule: Matrix, values: Floats) -> float:
+    return abs(_dot(rule[_LAST_EVEN], values)) + abs(_dot(rule[_LAST_ODD], values))
+
+
+@helper
+def _place_nodes(work: BetaLeader, edge: float, width: float) -> None:
+    """Write how log x and log(1 − x) change from the panel's right edge to each node."""
+    places, panel = work.rule[_PLACES], work.panel
+    of_larger = panel[_LOG_X if edge > 0.0 else _LOG_REST]
+    of_smaller = panel[_LOG_REST if edge > 0.0 else _LOG_X]
+    smaller, stride = 1.0 / (1.0 + math.exp(abs(edge))), width if edge > 0.0 else -width
+    for j in range(len(places)):
+        change = -_log1p(smaller * _expm1(stride * places[j]))
+        of_larger[j], of_smaller[j] = change, change + stride * places[j]
+
+
+@helper
+def _tabulate(work: BetaLeader, kind: Floats, edge: float, width: float, hazards: Floats) -> None:
+    """Write a kind's f, F and f / F at the nodes, with the panel's width as the unit of length."""
+    rule, panel, a, b, at_edge = work.rule, work.panel, kind[_A], kind[_B], kind[_CDF]
+    log_x, log_rest, density, below = (
+        panel[_LOG_X],
+        panel[_LOG_REST],
+        panel[_DENSITY],
+        panel[_BELOW],
+    )
+    level = kind[_LOG_PEAK] - _fall(a, b, edge - kind[_MODE])
+    for j in range(len(density)):
+        density[j] = width * exp(level + a * log_x[j] + b * log_rest[j])
+        below[j] = 0.0
+    for k in range(0, len(density), 4):
+        f0, f1, f2, f3 = density[k], density[k + 1], density[k + 2], density[k + 3]
+        r0, r1, r2, r3 = rule[k], rule[k + 1], rule[k + 2], rule[k + 3]
+        for j in range(len(below)):
+            below[j] += f0 * r0[j] + f1 * r1[j] + f2 * r2[j] + f3 * r3[j]
+    for j in range(len(below)):
+        cdf = at_edge - below[j]
+        below[j] = cdf = cdf if cdf > 1e-14 else 1e-14
+        hazards[j] = density[j] / cdf
+
+
+@helper
+def _try_panel(work: BetaLeader, count: int, edge: float, width: float) -> float:
+    """Write Π F at the nodes, and return an estimate of the panel's error."""
+    rule, panel, error = work.rule, work.panel, 0.0
+    below, all_below = panel[_BELOW], panel[_ALL_BELOW]
+    _place_nodes(work, edge, width)
+    for j in range(len(all_below)):
+        all_below[j] = 1.0
+    for i in range(count):
+        kind = work.kinds[i]
+        if kind[_HIGH] > edge - width:
+            _tabulate(work, kind, edge, width, panel[_HAZARDS + min(i, _KEPT)])
+            copies = kind[_COPIES]
+            work.masses[i] = _dot(rule[_WEIGHTS], panel[_DENSITY])
+            error += copies * _roughness(rule, panel[_DENSITY])
+            if copies > 1.0:
+                for j in range(len(below)):
+                    below[j] = exp(copies * log(below[j]))
+            for j in range(len(below)):
+                all_below[j] *= below[j]
+    # Π F is only integrated over the whole panel, for which a Gauss rule has twice the order.
+    return error + 0.01 * _roughness(rule, all_below)
+
+
+@helper
+def _add_panel(work: BetaLeader, count: int, edge: float, width: float) -> bool:
+    """Add the panel just tried to the chances, and tell whether anything lies to its left."""
+    weights, all_below = work.rule[_WEIGHTS], work.panel[_ALL_BELOW]
+    remaining = all_below[_NODES - 1]
+    for j in range(len(all_below)):
+        all_below[j] *= weights[j]
+    for i in range(count):
+        kind, hazards = work.kinds[i], work.panel[_HAZARDS + min(i, _KEPT)]
+        if kind[_HIGH] > edge - width:
+            if i >= _KEPT:
+                _tabulate(work, kind, edge, width, hazards)
+            kind[_CHANCE] += _dot(hazards, all_below)
+            kind[_CDF] -= work.masses[i]
+    return bool(remaining > 5e-10)
+
+
+@helper
+def _safe_width(work: BetaLeader, count: int, edge: float, width: float) -> float:
+    """Narrow a panel until no peak, nor the bend at even odds, can hide between its nodes."""
+    width = min(width, max(12.0, 0.7 * edge, -2.0 * edge))
+    for i in range(count):
+        mode, high = work.kinds[i, _MODE], work.kinds[i, _HIGH]
+        if edge > mode:
+            width = min(width, max(edge - high, 1.1 * (high - mode)))
+    return edge - (edge - width)
+
+
+@helper
+def write_leader_chances(
+    work: BetaLeader, a: Floats, b: Floats, prior_a: float, prior_b: float, out: Floats
+) -> None:
+    """Write the chance that each independent Beta(a_i + prior_a, b_i + prior_b) is the largest.
+
+    The shapes must be positive, `work` must have room for them, and `out` must not overlap them.
+    """
+    kinds, count = work.kinds, _sort_into_kinds(work, a, b, prior_a, prior_b, out)
+    reach, edge, width = _REACH + math.log(len(a)), -math.inf, math.inf
+    for i in range(count):
+        _describe(kinds[i], reach)
+        edge = max(edge, kinds[i, _HIGH])
+    for _ in range(_MOST_PANELS):
+        width = _safe_width(work, count, edge, width)
+        error = _try_panel(work, count, edge, width)
+        if error < _TOLERANCE:
+            if not _add_panel(work, count, edge, width):
+                break
+            edge -= width
+        width *= max(0.3, min(0.9 * math.pow(_TOLERANCE / error, 1 / 24), 3.0))
+    total = 0.0
+    for i in range(count):
+        total += kinds[i, _COPIES] * kinds[i, _CHANCE]
+    for i in range(len(a)):
+        out[i] = kinds[int(out[i]), _CHANCE] / total
+
+
+class _Request(Struct):
+    work: BetaLeader
+    a: Floats
+    b: Floats
+    out: Floats
+
+
+@kernel
+def _answer(request: _Request) -> None:
+    write_leader_chances(request.work, request.a, request.b, 0.0, 0.0, request.out)
 
 
 def leader_chances(a: Floats, b: Floats) -> Floats:
-    """For independent Beta(a_i, b_i) variates with shapes of at least 1, to about 10⁻⁹."""
-    shapes, kind_of, copies = np.unique(a + 1j * b, return_inverse=True, return_counts=True)
-    a, b = shapes.real, shapes.imag
-    modes, spreads = np.log(a / b), np.sqrt(1 / a + 1 / b)
-    highs = modes + np.maximum(math.sqrt(2 * _REACH) * spreads, _REACH / b) + _REACH / (3 * b)
-    lows = modes - np.maximum(math.sqrt(2 * _REACH) * spreads, _REACH / a) - _REACH / (3 * a)
-    edges = _panel_edges(lows, highs, np.minimum(spreads, 1.0), len(kind_of))
-    nodes, weights, partial = _gauss_rule()
-    widths = np.diff(edges)[:, None]
-    points = edges[:-1, None] + widths * nodes
-    log_x, log_rest = -np.logaddexp(0, -points), -np.logaddexp(0, points)
-
-    def densities_and_cdfs(kinds: Floats) -> tuple[Floats, Floats]:
-        log_norms = [math.lgamma(x + y) - math.lgamma(x) - math.lgamma(y) for x, y in kinds]
-        x, y = kinds.T[:, :, None, None]
-        density = np.exp(x * log_x + y * log_rest + np.array(log_norms)[:, None, None]) * widths
-        from_panel_on = np.cumsum((density @ weights)[:, ::-1], axis=1)[:, ::-1]
-        return density, np.clip(1 - from_panel_on[:, :, None] + density @ partial, 1e-12, 1)
-
-    contenders = np.flatnonzero(highs > edges[0])
-    batches = np.array_split(contenders, 1 + len(contenders) * points.size // _BATCH)
-    tabulate = functools.lru_cache(1)(
-        lambda index: densities_and_cdfs(np.column_stack([a, b])[batches[index]])
-    )
-    log_all_below = np.zeros_like(points)
-    for index, batch in enumerate(batches):
-        log_all_below += np.tensordot(copies[batch], np.log(tabulate(index)[1]), 1)
-    chances = np.zeros(len(shapes))
-    for index, batch in enumerate(batches):
-        density, cdf = tabulate(index)
-        chances[batch] = ((density / cdf * np.exp(log_all_below)) @ weights).sum(axis=1)
-    return np.asarray(chances[kind_of] / (chances @ copies))
+    request = _Request(work=new_beta_leader(len(a)), a=a, b=b, out=np.empty(len(a)))
+    _answer(request)
+    return request.out
