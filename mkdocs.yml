@@ -31,7 +31,7 @@ plugins:
             merge_init_into_class: true
             show_signature_annotations: false
             docstring_section_style: list
-            inherited_members: [beta, loss_estimates]
+            inherited_members: [beta, loss_estimates, seeds, metric, curve, mean, difference]
             filters: ["!^_"]
 nav:
   - Getting started: index.md

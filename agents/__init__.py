@@ -14,9 +14,11 @@ from ._algorithms.simple.epsilon_greedy import EpsilonGreedy
 from ._algorithms.simple.uniform import Uniform
 from ._checker.check_agent import AgentCheckError, check_agent
 from ._core.problem import Agent, Problem
-from ._evaluation.evaluate import evaluate, load_results
+from ._evaluation.evaluate import evaluate
+from ._evaluation.load_results import load_results
 from ._evaluation.loops.run import AgentError
-from ._evaluation.results.results import AgentResults, Results
+from ._evaluation.results.data import AgentResults
+from ._evaluation.results.results import Results
 from ._evaluation.results.statistics import Estimate
 from ._evaluation.store.store import StoreError
 from ._evaluation.sweep import sweep

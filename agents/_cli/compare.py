@@ -12,10 +12,13 @@ from typing import Any
 
 from .._core.options import parse_option, parse_value
 from .._core.text import printable
-from .._evaluation.evaluate import DEFAULT_RUNS, Evaluation, labelled, plan_experiment, progress_bar
+from .._evaluation.evaluate import DEFAULT_RUNS, Evaluation
 from .._evaluation.loops.workers import Workers
+from .._evaluation.planning import labelled, plan_experiment
+from .._evaluation.progress import progress_bar
+from .._evaluation.results.columns import summary_rows
 from .._evaluation.results.report import pulls_table
-from .._evaluation.results.results import Results, summary_rows
+from .._evaluation.results.results import Results
 from .common import add_worker_arguments, cluster_executor, count
 from .outputs import check_not_output, plot_worlds, write_tables
 

@@ -6,8 +6,9 @@ from typing import Any
 
 from .._core.text import plot_text, write_csv
 from .._evaluation.evaluate import Evaluation
+from .._evaluation.results.columns import summary_rows, tidy_columns
 from .._evaluation.results.report import describe_env
-from .._evaluation.results.results import Results, summary_rows, tidy_columns
+from .._evaluation.results.results import Results
 from .._evaluation.trace import expert_weight_history
 
 _CSV_NAMES = ("summary.csv", "curves.csv", "pulls.csv")

@@ -8,8 +8,8 @@ from pathlib import Path
 from bandit_envs._internal import checks as check
 
 from .._core.text import printable
-from .._evaluation.evaluate import progress_bar
 from .._evaluation.loops.workers import Workers
+from .._evaluation.progress import progress_bar
 from .._study.measure import Resources, is_reusable
 from .._study.plan import FORMS, Planned, plan_study
 from .._study.study import run_study

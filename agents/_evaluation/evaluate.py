@@ -1,36 +1,31 @@
 """`evaluate`: many seeded runs of several agents on one environment."""
 
 import contextlib
-import os
-import sys
 import uuid
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Sized
+from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from typing import Any
-
-import numpy as np
-from numpy.typing import NDArray
 
 from bandit_envs import __version__
 from bandit_envs._internal import MAX_RUNS, require_memory
 from bandit_envs._internal import checks as check
 
-from .._live.registry import AgentLike, Recipe, resolve
-from .loops.delay import DelayLike, checked_delay
+from .._live.registry import Recipe
+from .checkpoints import Checkpoints
+from .loops.delay import DelayLike
 from .loops.run import CURVES, Experiment, Run, run_seeds
-from .loops.runner import no_report, started
-from .loops.source import EnvLike, EnvSource
+from .loops.runner import started
+from .loops.source import EnvLike
 from .loops.workers import Assignment, Workers
-from .results.results import Results, gathered
+from .planning import Agents, labelled, plan_experiment
+from .progress import progress_bar
+from .results.data import gathered
+from .results.results import Results
 from .store.identity import UnknownCodeError, agent_key, described, experiment_key
-from .store.store import Store
+from .store.store import Store, StorePath
 
-Agents = AgentLike | Iterable[AgentLike] | Mapping[str, AgentLike]
-Checkpoints = int | Sequence[int] | NDArray[np.integer[Any]]
-StorePath = str | os.PathLike[str]
 DEFAULT_RUNS = 20
-DEFAULT_CHECKPOINTS = 100
 
 
 def evaluate(
@@ -49,7 +44,7 @@ def evaluate(
     delay: DelayLike | None = None,
     progress: bool = False,
 ) -> Results:
-    """Play each agent for several runs, in which all agents meet the same luck.
+    """Play each agent for several runs, giving all agents the same random numbers.
 
     Args:
         agents: Names such as `"ftpl-spm:alpha=3"`, built-in classes, or factories
@@ -89,78 +84,6 @@ def evaluate(
         return evaluation.run(workers, store, report)
 
 
-def load_results(store: StorePath, **where: Any) -> list[Results]:
-    """Everything in a store, without running anything: one `Results` for each experiment.
-
-    An experiment is an environment with its arguments, seed, checkpoints and delay. They come
-    oldest first, each with every agent and run that was stored for it. Of agents that share a
-    label, the later are numbered, as in `"mine (2)"`.
-
-    Args:
-        store: The store's path.
-        **where: Keep only experiments with this `env`, `horizon`, `seed` or `delay`, or that were
-            given this argument of the environment, as in `load_results(path, gap=0.2)`.
-
-    Raises:
-        StoreError: The file is damaged, of another kind, or from a newer release.
-    """
-    loaded = []
-    with Store(store, create=False) as opened:
-        experiments = opened.experiments()
-        if experiments:
-            names = {name: None for _, each in experiments for name in _settings(each)}
-            check.known_options("This store", where, names)
-        wanted = described(where)
-        for experiment, description in experiments:
-            settings = _settings(description)
-            if any(name not in settings or settings[name] != wanted[name] for name in wanted):
-                continue
-            agents: dict[str, Any] = {}
-            for series, label, agent in opened.series(experiment):
-                if runs := opened.runs(series):
-                    agents[_unused(label, agents)] = gathered(runs, agent)
-            if agents:
-                loaded.append(Results(description, agents))
-    return loaded
-
-
-def _settings(description: Mapping[str, Any]) -> dict[str, Any]:
-    own = {name: description[name] for name in ("env", "seed", "delay")}
-    return {**description["env_kwargs"], **own, "horizon": description["rounds"][-1]}
-
-
-def plan_experiment(
-    env: EnvLike,
-    env_kwargs: Mapping[str, Any] | None = None,
-    horizon: int | None = None,
-    seed: int = 0,
-    checkpoints: Checkpoints | None = None,
-    loop: str = "auto",
-    delay: DelayLike | None = None,
-) -> Experiment:
-    seed = check.whole("seed", seed, low=0)
-    loop = check.choice("loop", loop, ("auto", "step", "compiled"))
-    source = EnvSource(env, env_kwargs, horizon)
-    rounds = _checkpoint_rounds(checkpoints, source.horizon)
-    return Experiment(source, source.problem, rounds, seed, checked_delay(delay), loop)
-
-
-def labelled(agents: Any) -> dict[str, Recipe]:
-    if isinstance(agents, Mapping):
-        recipes = {str(label): resolve(agent) for label, agent in agents.items()}
-    else:
-        recipes = {}
-        is_list = isinstance(agents, Iterable) and not isinstance(agents, str)
-        for agent in agents if is_list else [agents]:
-            recipe = resolve(agent)
-            if isinstance(agent, str) and agent in recipes:
-                raise ValueError(f"The agent {agent!r} is listed twice.")
-            recipes[agent if isinstance(agent, str) else _unused(recipe.name, recipes)] = recipe
-    if not recipes:
-        raise ValueError("agents is empty: name at least one, such as 'ftpl-spm'.")
-    return recipes
-
-
 class Evaluation:
     """A request that has been checked, so that a mistake shows before any long work."""
 
@@ -168,7 +91,7 @@ class Evaluation:
         self.experiment, self.recipes = experiment, recipes
         self._runs = check.whole("runs", runs, limit=MAX_RUNS)
         self.n_rounds = len(recipes) * self._runs * experiment.horizon
-        numbers = len(CURVES) * len(experiment.rounds) + experiment.problem.n_arms + 50
+        numbers = len(CURVES) * (len(experiment.rounds) + 10) + experiment.problem.n_arms + 50
         self.n_bytes = 16 * numbers * self._runs * len(recipes)
         require_memory(self.n_bytes, "The results", "Ask for fewer runs or checkpoints.")
         self._agents = {label: self._describe(label, recipe) for label, recipe in recipes.items()}
@@ -269,40 +192,3 @@ def _never_reused(code: UnknownCodeError, remedy: str) -> str:
         stacklevel=5,
     )
     return uuid.uuid4().hex
-
-
-def _unused(label: str, taken: Mapping[str, Any]) -> str:
-    candidates = (f"{label} ({n})" if n > 1 else label for n in range(1, len(taken) + 2))
-    return next(candidate for candidate in candidates if candidate not in taken)
-
-
-def _checkpoint_rounds(checkpoints: Any, horizon: int) -> NDArray[np.int64]:
-    if isinstance(checkpoints, np.ndarray) and not checkpoints.ndim:
-        checkpoints = checkpoints.item()
-    if isinstance(checkpoints, Iterable) and not isinstance(checkpoints, str):
-        if isinstance(checkpoints, Sized):
-            require_memory(100 * len(checkpoints), "So many checkpoints")
-        rounds = {check.whole("Each of the checkpoints", each) for each in checkpoints}
-        if max(rounds, default=0) > horizon:
-            raise ValueError(f"checkpoints has round {max(rounds)}, past the horizon of {horizon}.")
-        return np.array(sorted(rounds | {horizon}), np.int64)
-    count = DEFAULT_CHECKPOINTS if checkpoints is None else check.whole("checkpoints", checkpoints)
-    count = min(count, horizon)
-    require_memory(100 * count, "So many checkpoints")
-    steps = np.arange(1, count + 1, dtype=np.int64)
-    return steps * (horizon // count) + steps * (horizon % count) // count
-
-
-@contextlib.contextmanager
-def progress_bar(n_rounds: int, shown: bool) -> Iterator[Callable[[int], None]]:
-    """Yields the function that counts finished rounds. The bar appears after a second."""
-    if not shown:
-        yield no_report
-        return
-    from tqdm.auto import tqdm
-
-    # A log file gets few updates; a terminal or a notebook gets many.
-    is_live = sys.stderr.isatty() or "ipykernel" in sys.modules
-    pace = {"delay": 1, "mininterval": 0.1 if is_live else 5}
-    with tqdm(total=n_rounds, unit=" rounds", unit_scale=True, leave=False, **pace) as bar:
-        yield bar.update

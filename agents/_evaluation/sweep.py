@@ -12,21 +12,16 @@ from bandit_envs._internal import TooLargeError, require_memory
 from bandit_envs._internal import checks as check
 
 from .._live.registry import Recipe
-from .evaluate import (
-    DEFAULT_RUNS,
-    Agents,
-    Checkpoints,
-    Evaluation,
-    StorePath,
-    labelled,
-    plan_experiment,
-    progress_bar,
-)
+from .checkpoints import Checkpoints
+from .evaluate import DEFAULT_RUNS, Evaluation
 from .loops.delay import DelayLike
 from .loops.run import CURVES
 from .loops.source import EnvLike
 from .loops.workers import Workers
+from .planning import Agents, labelled, plan_experiment
+from .progress import progress_bar
 from .store.identity import described
+from .store.store import StorePath
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -11,10 +11,11 @@ from bandit_envs._internal import checks as check
 from bandit_envs._internal import require_memory
 
 from .._live.registry import AgentLike, Recipe
-from .evaluate import labelled, plan_experiment
-from .loops.run import Experiment, blame
+from .loops.run import Experiment, blame, named_curves
 from .loops.runner import no_report, started
 from .loops.source import EnvLike
+from .planning import labelled, plan_experiment
+from .results.trace_data import TRACED_ACCOUNTS, TraceData
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Trace:
+class Trace(TraceData):
     """One run. Each array has a row for each of `rounds`; what an agent does not show is `None`.
 
     Attributes:
@@ -40,19 +41,6 @@ class Trace:
         n_arms: The number of arms.
     """
 
-    label: str
-    rounds: NDArray[np.int64]
-    arms: NDArray[np.int64]
-    rewards: NDArray[np.float64]
-    regret: NDArray[np.float64] | None
-    probabilities: NDArray[np.float64] | None = None
-    expert_weights: NDArray[np.float64] | None = None
-    beta: NDArray[np.float64] | None = None
-    loss_estimates: NDArray[np.float64] | None = None
-    arm_names: tuple[str, ...] | None = None
-    expert_names: tuple[str, ...] | None = None
-    n_arms: int | None = None
-
     def to_frame(self) -> "pd.DataFrame":
         """One row a round, with columns such as `probability_0` for each arm or expert."""
         import pandas as pd
@@ -62,6 +50,7 @@ class Trace:
         for name, table in (("probability", self.probabilities), ("weight", self.expert_weights)):
             if table is not None:
                 columns |= {f"{name}_{index}": column for index, column in enumerate(table.T)}
+        columns |= {name: getattr(self, name) for name in TRACED_ACCOUNTS}
         return pd.DataFrame({name: cells for name, cells in columns.items() if cells is not None})
 
     def plot(self, what: str | None = None, *, ax: Any = None) -> "Figure":
@@ -72,7 +61,7 @@ class Trace:
                 `"beta"`.
             ax: The axes to draw on. Without `what`, they get the weights or the probabilities.
         """
-        from .results.plots import plot_trace
+        from .results.trace_plots import plot_trace
 
         return plot_trace(self, what, ax)
 
@@ -124,15 +113,16 @@ def trace(
             player.advance(t, no_report)
             seen["arms"].append(player.last_arm)
             seen["rewards"].append(player.last_reward)
-    regret = player.curves[1]
+    curves = named_curves(player.curves)
+    recorded: dict[str, Any] = {name: curves.get(name) for name in TRACED_ACCOUNTS}
+    recorded |= {name: np.array(values) for name, values in seen.items()}
     return Trace(
         label=label,
         rounds=rounds,
-        regret=None if np.isnan(regret).any() else regret,
         arm_names=experiment.source.arm_names,
         expert_names=experiment.source.expert_names,
         n_arms=problem.n_arms,
-        **{name: np.array(values) for name, values in seen.items()},
+        **recorded,
     )
 
 

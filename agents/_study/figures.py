@@ -17,11 +17,12 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 from bandit_envs._jit import Floats
 
 from .._core.text import plot_text
+from .._evaluation.results.metrics import LABELS
 from .._evaluation.results.plots import line_style
 from .curves import Panel
 from .lemmas import Audit
 from .scorecard import World
-from .wording import METRIC_NAMES, axis_name
+from .wording import axis_name
 
 Style = dict[str, Any]
 Styles = Mapping[str, Style]
@@ -118,7 +119,7 @@ def draw_curves(panel: Panel, styles: Styles, ax: Axes) -> None:
     if len(panel.x) <= 7 and not (is_growth and panel.x[-1] > 100 * panel.x[0]):
         ax.set_xticks(panel.x)
     _plain_ticks(ax.xaxis)
-    ax.set(xlabel=axis_name(panel.planned), ylabel=f"mean {METRIC_NAMES[panel.metric]}")
+    ax.set(xlabel=axis_name(panel.planned), ylabel=f"mean {LABELS[panel.metric]}")
 
 
 def draw_spread(world: World, styles: Styles, ax: Axes) -> None:
@@ -131,7 +132,7 @@ def draw_spread(world: World, styles: Styles, ax: Axes) -> None:
         text = _label(label) + ("" if label in world.played else " (error)")
         ax.text(0.01, row - 0.24, text, transform=ax.get_yaxis_transform(), fontsize=8)
     ax.axvline(world.limit, **_LIMIT)
-    ax.set(ylim=(len(world.scores) - 0.6, -0.75), yticks=[], xlabel=METRIC_NAMES[world.metric])
+    ax.set(ylim=(len(world.scores) - 0.6, -0.75), yticks=[], xlabel=LABELS[world.metric])
     ax.set_xlim(left=min(0, ax.get_xlim()[0]))
     ax.xaxis.set_major_locator(MaxNLocator(5))
     _plain_ticks(ax.xaxis)

@@ -8,11 +8,12 @@ import numpy as np
 from bandit_envs._internal import counted
 
 from .._core.text import printable
+from .._evaluation.results.metrics import LABELS
 from .curves import Panel
 from .lemmas import Audit
 from .scorecard import ERROR, FAILS, RISKY, World, agents_in, tail_excess, titles_with
 from .study import Study
-from .wording import METRIC_NAMES, amount, decimal, interval, law, listed
+from .wording import amount, decimal, interval, law, listed
 
 Finding = tuple[str, str]  # An agent's label, and what follows it.
 _STEEPER_BY = 0.05
@@ -96,7 +97,7 @@ def heaviest_tail(worlds: Sequence[World], label: str) -> Iterator[Finding]:
         score = world.scores[label]
         yield (
             label,
-            f": its tail is longest in {world.title}, where its {METRIC_NAMES[world.metric]} is "
+            f": its tail is longest in {world.title}, where its {LABELS[world.metric]} is "
             f"{amount(score.mean.mean)} on average, {amount(score.tail)} in the worst 5% and "
             f"{amount(score.samples.max())} at worst, against a limit of {amount(world.limit)}.",
         )

@@ -9,8 +9,8 @@ import numpy as np
 
 from bandit_envs._jit import Floats
 
-from .._evaluation.evaluate import StorePath
 from .._evaluation.loops.run import AgentError
+from .._evaluation.store.store import StorePath
 from .._evaluation.sweep import sweep
 from .._live.registry import Recipe
 from .plan import Planned, Point

@@ -5,11 +5,11 @@ from functools import partial
 from pathlib import Path
 
 from .._core.text import write_csv
+from .._evaluation.results.metrics import LABELS
 from . import figures, sections
 from .page import page
 from .study import Study
 from .tables import TABLES
-from .wording import METRIC_NAMES
 
 PAGE_NAME = "report.html"
 
@@ -41,7 +41,7 @@ def _sheets(study: Study) -> Iterator[tuple[str, bytes]]:
             drawings = []
             for panel in panels:
                 entry = panel.planned.entry
-                title = entry.title + f": {METRIC_NAMES[panel.metric]}" * (len(entry.metrics) > 1)
+                title = entry.title + f": {LABELS[panel.metric]}" * (len(entry.metrics) > 1)
                 title += f" (bound: {panel.shape.formula})" if panel.shape else ""
                 drawings.append((title, partial(figures.draw_curves, panel, styles)))
             yield f"{section}-{form}", figures.as_sheet(drawings, legend)

@@ -11,8 +11,8 @@ from bandit_envs._internal import checks as check
 
 from .._algorithms.ftpl.spm import FTPLSPM
 from .._core.problem import Problem
-from .._evaluation.evaluate import labelled
 from .._evaluation.loops.source import EnvSource
+from .._evaluation.planning import labelled
 from .._live.registry import Recipe, resolve
 from .suite import SECTIONS, Entry, Suite, located
 

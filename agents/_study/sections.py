@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
 
+from .._evaluation.results.metrics import LABELS
 from . import figures, findings
 from .curves import FITTED_HORIZONS, Panel
 from .figures import Styles
@@ -13,7 +14,7 @@ from .markup import Content, Markup, data_url, table, tag
 from .plan import Planned
 from .scorecard import ERROR, PASSES, World, agents_in, duel, tail_excess
 from .study import Study
-from .wording import METRIC_NAMES, MISSING, amount, axis_name, decimal, interval, law, setting
+from .wording import MISSING, amount, axis_name, decimal, interval, law, setting
 
 _SPREADS_SHOWN = 6
 _SHAPE_NOTE = (
@@ -223,7 +224,7 @@ def _agent(label: str, planned: Planned) -> Content:
 
 def _world_name(world: World) -> Content:
     is_plain = world.metric == "regret"
-    return [world.title, None if is_plain else tag("small", METRIC_NAMES[world.metric])]
+    return [world.title, None if is_plain else tag("small", LABELS[world.metric])]
 
 
 def _score(world: World, label: str) -> Content:
@@ -257,7 +258,7 @@ def _card(title: str, detail: str, image: bytes, description: str, *rest: Conten
 
 
 def _curve_card(panel: Panel, styles: Styles) -> Markup:
-    planned, metric = panel.planned, METRIC_NAMES[panel.metric]
+    planned, metric = panel.planned, LABELS[panel.metric]
     has_laws = planned.entry.axis == "horizon"
     rows: list[list[Content]] = [
         [

@@ -7,7 +7,6 @@ from .._evaluation.results.statistics import Estimate
 from .plan import Planned
 
 MISSING = "–"
-METRIC_NAMES = {"regret": "regret", "gap_regret": "gap regret"}
 _AXIS_NAMES = {
     "horizon": "horizon T",
     "n_arms": "arms",

@@ -2,6 +2,7 @@
 
 import warnings
 import weakref
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
@@ -17,7 +18,7 @@ from ..._live.registry import Recipe
 from .delay import Delay
 from .source import EnvSource
 
-CURVES = ("reward", *ACCOUNT_NAMES)
+CURVES = ("reward", *ACCOUNT_NAMES)  # The rows of the table that each loop fills in.
 
 
 class AgentError(RuntimeError):
@@ -26,13 +27,21 @@ class AgentError(RuntimeError):
 
 @dataclass(frozen=True)
 class Run:
-    """One finished run. A curve that the environment does not report is NaN."""
+    """One finished run. It has no curve for an account that the environment does not report."""
 
     index: int
-    curves: NDArray[np.float64]  # CURVES × checkpoints
+    curves: Mapping[str, NDArray[np.float64]]  # By name, with a value for each checkpoint.
     pulls: NDArray[np.int64]
     seconds: float
     loop: str
+
+
+def named_curves(
+    table: NDArray[np.float64], names: Sequence[str] = CURVES
+) -> dict[str, NDArray[np.float64]]:
+    """A table's rows by name, without the accounts that NaN marks as unreported."""
+    rows = zip(names, table, np.isnan(table).any(axis=1).tolist(), strict=True)
+    return {name: row for name, row, has_nan in rows if name == "reward" or not has_nan}
 
 
 class _Cast:

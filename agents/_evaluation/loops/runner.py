@@ -7,7 +7,7 @@ from typing import Any
 
 from ..._live.registry import Recipe
 from .compiled import CompiledPlayer, obstacle
-from .run import Experiment, Run, run_seeds
+from .run import Experiment, Run, named_curves, run_seeds
 from .step import StepPlayer
 
 
@@ -45,4 +45,4 @@ def play_run(
         began = time.perf_counter()
         player.advance(experiment.horizon, report)
         seconds = time.perf_counter() - began
-        return Run(index, player.curves, player.pulls, seconds, player.name)
+        return Run(index, named_curves(player.curves), player.pulls, seconds, player.name)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from bandit_envs._internal import ACCOUNT_NAMES
 from bandit_envs._internal import checks as check
 
 from .reward_watch import reward_watch
@@ -13,7 +14,6 @@ from .run import CURVES, Experiment, blame
 from .source import Env
 
 _SLICE = 200  # Rounds between reports of progress.
-_ACCOUNTS = CURVES[1:]
 
 
 class StepPlayer:
@@ -32,7 +32,7 @@ class StepPlayer:
         self._pulls = [0] * experiment.problem.n_arms
         self._played = self._n_recorded = 0
         self._reward = 0.0
-        self._earlier_episodes = np.zeros(len(_ACCOUNTS))
+        self._earlier_episodes = np.zeros(len(ACCOUNT_NAMES))
         self._watch = reward_watch(env)
         self._info: dict[str, Any] = {}
         self.curves = np.zeros((len(CURVES), len(self._rounds)))
@@ -85,8 +85,9 @@ class StepPlayer:
         self._reward += reward
         if (terminated or truncated) and t < self._rounds[-1]:
             self._earlier_episodes = self._accounts()
-            self._info = dict.fromkeys(_ACCOUNTS, 0.0)
+            self._info = dict.fromkeys(ACCOUNT_NAMES, 0.0)
             self.obs, _ = self._env.reset()
 
     def _accounts(self) -> Any:
-        return self._earlier_episodes + [float(self._info.get(key, np.nan)) for key in _ACCOUNTS]
+        latest = [float(self._info.get(name, np.nan)) for name in ACCOUNT_NAMES]
+        return self._earlier_episodes + latest

@@ -7,10 +7,13 @@ import numpy as np
 from bandit_envs._internal import counted
 
 from ..._core.text import printable, text_table
-from .results import Results
+from .columns import reported_metrics
+from .data import ResultsData
+from .metrics import LABELS
 from .statistics import Estimate
 
 _MAX_ARMS_SHOWN = 20
+_SHOWN_UNDER_ATTACK = ("gap_regret", "corruption")
 
 
 def _figure(value: Estimate, sign: str = "") -> str:
@@ -20,17 +23,15 @@ def _figure(value: Estimate, sign: str = "") -> str:
     return text if math.isnan(margin) else f"{text} ± {margin:,.{places}f}"
 
 
-def results_table(results: Results) -> str:
+def results_table(results: ResultsData) -> str:
     """Agents from best to worst, each with its paired difference from the best."""
     metric, horizon = results.metric, int(results.rounds[-1])
-    sign = 1 if metric == "regret" else -1
+    sign = -1 if metric == "reward" else 1
     labels = sorted(results, key=lambda label: sign * results.mean(label).mean)
     metrics = [metric]
     if any(each.corruption is not None and each.corruption.any() for each in results.values()):
-        for name in ("gap_regret", "corruption"):
-            if all(getattr(each, name) is not None for each in results.values()):
-                metrics.append(name)
-    header = ["agent", metric, "vs best", *(name.replace("_", " ") for name in metrics[1:])]
+        metrics += [name for name in reported_metrics(results) if name in _SHOWN_UNDER_ATTACK]
+    header = ["agent", LABELS[metric], "vs best", *(LABELS[name] for name in metrics[1:])]
     runs, seed = results.parameters["runs"], results.parameters["seed"]
     is_uneven = any(len(each.runs) != runs for each in results.values())  # Only from a store.
     rows = []
@@ -58,7 +59,7 @@ def results_table(results: Results) -> str:
     return "\n".join(lines)
 
 
-def pulls_table(results: Results) -> str:
+def pulls_table(results: ResultsData) -> str:
     """Each agent's share of pulls, for the most played of the named arms."""
     shares = np.array([each.pulls.mean(axis=0) for each in results.values()]) / results.rounds[-1]
     names = results.arm_names or [f"arm {arm}" for arm in range(shares.shape[1])]
@@ -69,7 +70,7 @@ def pulls_table(results: Results) -> str:
     return f"{table}\n… and {hidden:,} arms played less." if hidden else table
 
 
-def describe_env(results: Results) -> str:
+def describe_env(results: ResultsData) -> str:
     options = {**results.parameters["env_kwargs"], "delay": results.parameters["delay"]}
     listed = ", ".join(
         f"{name}={value}"

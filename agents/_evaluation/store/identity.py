@@ -20,7 +20,7 @@ from bandit_envs import __version__
 from bandit_envs._jit.kernels import source_digest
 
 from ..._live.registry import Recipe
-from ..loops.run import Experiment
+from ..loops.run import CURVES, Experiment
 from ..loops.runner import play_run
 
 _MAX_LISTED = 1000
@@ -113,7 +113,7 @@ def _key(description: Any) -> str:
 
 
 def experiment_key(experiment: Experiment) -> str:
-    """Covers the instance, table contents included, and the code that plays it."""
+    """Covers the instance, table contents included, the code that plays it, and what it records."""
     source, env = experiment.source, experiment.source.shared
     kwargs = sorted(source.kwargs.items())
     if env is not None:
@@ -128,7 +128,7 @@ def experiment_key(experiment: Experiment) -> str:
         instance = [source.given, kwargs]
     parts = [instance, experiment.rounds, experiment.seed, experiment.delay]
     loops = source_digest(play_run.__module__)
-    return _key([__version__, loops, described(parts, exact=True)])
+    return _key([__version__, loops, CURVES, described(parts, exact=True)])
 
 
 def _installed_version(module: str) -> str:

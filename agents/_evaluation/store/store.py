@@ -1,8 +1,12 @@
 """The store: one SQLite file that keeps every finished run.
 
-Format 1 is marked by the file's `application_id` and `user_version`. An experiment is an
+The format is marked by the file's `application_id` and `user_version`. An experiment is an
 environment with its seed, checkpoints and delay; a series is one agent's runs of one experiment.
 No row is ever removed. Each carries a checksum, since SQLite keeps none.
+
+In format 2, a run's `curve_names` lists its curves in the order in which `curves` holds them.
+Format 1 lacks that column, and always holds the same four curves. The first write to such a file
+adds the column, and leaves it NULL in the older rows, which so keep their bytes and checksums.
 """
 
 import contextlib
@@ -21,10 +25,13 @@ import numpy as np
 
 from bandit_envs._internal import checks as check
 
-from ..loops.run import CURVES, Run
+from ..loops.run import Run, named_curves
+
+StorePath = str | os.PathLike[str]
 
 _APPLICATION_ID = int.from_bytes(b"BNDT")
-_VERSION = 1
+_VERSION = 2
+_FORMAT_1_CURVES = ("reward", "regret", "gap_regret", "corruption")
 _LOCK_SECONDS = 120
 _MAX_UNSAVED_SECONDS = 0.1
 _SCHEMA = (
@@ -35,10 +42,11 @@ _SCHEMA = (
     " UNIQUE (experiment, key))",
     "CREATE TABLE runs (series INTEGER NOT NULL, run INTEGER NOT NULL, curves BLOB NOT NULL,"
     " pulls BLOB NOT NULL, seconds REAL NOT NULL, loop TEXT NOT NULL, checksum INTEGER NOT NULL,"
-    " PRIMARY KEY (series, run))",
+    " curve_names TEXT, PRIMARY KEY (series, run))",
     f"PRAGMA application_id = {_APPLICATION_ID}",
     f"PRAGMA user_version = {_VERSION}",
 )
+_FROM_FORMAT_1 = ("ALTER TABLE runs ADD COLUMN curve_names TEXT", "PRAGMA user_version = 2")
 
 
 class StoreError(RuntimeError):
@@ -46,7 +54,7 @@ class StoreError(RuntimeError):
 
 
 class Store:
-    def __init__(self, path: str | os.PathLike[str], *, create: bool = True) -> None:
+    def __init__(self, path: StorePath, *, create: bool = True) -> None:
         if not isinstance(path, str | os.PathLike):
             raise TypeError(f"store must be the path of a file, not {check.shown(path)}.")
         self._path = Path(path)
@@ -102,9 +110,9 @@ class Store:
                     (agent_key, label, agent, _checksum(label, agent), experiment_key),
                 )
         found = self._read(find, experiment_key, agent_key)
-        if not found:
+        if not found or not isinstance(found[0][0], int):
             raise StoreError(f"The store {self._path} is damaged: its index has changed.")
-        return int(found[0][0])
+        return found[0][0]
 
     def experiments(self) -> list[tuple[Any, ...]]:
         """Each experiment's id and description."""
@@ -116,16 +124,14 @@ class Store:
         return self._descriptions(f"{query} ORDER BY id", experiment)
 
     def runs(self, series: int, below: int = 2**62, *, skip_damaged: bool = False) -> list[Run]:
-        query = (
-            "SELECT run, curves, pulls, seconds, loop, checksum FROM runs"
-            " WHERE series = ? AND run < ? ORDER BY run"
-        )
         runs = []
-        for *row, checksum in self._read(query, series, below):
+        for *row, names, checksum in self._run_rows(series, below):
             index, curves, pulls, seconds, loop = row
-            if _checksum(series, *row) == checksum:
-                table = np.frombuffer(curves, "<f8").reshape(len(CURVES), -1)
-                runs.append(Run(index, table, np.frombuffer(pulls, "<i8"), seconds, loop))
+            if _checksum(series, *row, *([] if names is None else [names])) == checksum:
+                names = _FORMAT_1_CURVES if names is None else json.loads(names)
+                table = np.frombuffer(curves, "<f8").reshape(len(names), -1)
+                pulls = np.frombuffer(pulls, "<i8")
+                runs.append(Run(index, named_curves(table, names), pulls, seconds, loop))
                 continue
             fault = f"The store {self._path} is damaged: run {index} has changed."
             if not skip_damaged:
@@ -133,15 +139,27 @@ class Store:
             warnings.warn(f"{fault} It will be played again.", stacklevel=4)
         return runs
 
+    def _run_rows(self, series: int, below: int) -> list[Any]:
+        query = (
+            "SELECT run, curves, pulls, seconds, loop, {}, checksum FROM runs"
+            " WHERE series = ? AND run < ? ORDER BY run"
+        )
+        if self._version() == 1:
+            rows = self._read(query.format("NULL"), series, below)
+            if self._version() == 1:  # Another process may have migrated the file meanwhile.
+                return rows
+        return self._read(query.format("curve_names"), series, below)
+
     def require_writable(self) -> None:
         """Fail now, rather than after a long run."""
         with self._transaction():
             self._db.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
 
     def add(self, series: int, run: Run) -> None:
-        curves, pulls = run.curves.astype("<f8").tobytes(), run.pulls.astype("<i8").tobytes()
+        curves = np.array(list(run.curves.values()), "<f8").tobytes()
+        names, pulls = json.dumps(list(run.curves)), run.pulls.astype("<i8").tobytes()
         row = (series, run.index, curves, pulls, run.seconds, run.loop)
-        self._unsaved.append((*row, _checksum(*row)))
+        self._unsaved.append((*row, _checksum(*row, names), names))
         # A compiled run can be far quicker than a commit. Such runs share one.
         is_quick = run.loop == "compiled" and run.seconds < _MAX_UNSAVED_SECONDS
         if not is_quick:
@@ -157,7 +175,7 @@ class Store:
             began = time.monotonic()
             with self._transaction():
                 # A row that is there already is damaged, or is another process's equal run.
-                insert = "INSERT OR REPLACE INTO runs VALUES (?, ?, ?, ?, ?, ?, ?)"
+                insert = "INSERT OR REPLACE INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?)"
                 self._db.executemany(insert, self._unsaved)
             self._unsaved, now = [], time.monotonic()
             self._next_commit = now + min(_MAX_UNSAVED_SECONDS, 10 * (now - began))
@@ -187,6 +205,9 @@ class Store:
                 f"{_VERSION}. Upgrade bandit-envs."
             )
 
+    def _version(self) -> int:
+        return int(self._read("PRAGMA user_version")[0][0])
+
     def _foreign(self) -> StoreError:
         return StoreError(f"{self._path} is not a bandit-envs store. It was left unchanged.")
 
@@ -204,9 +225,13 @@ class Store:
 
     @contextlib.contextmanager
     def _transaction(self) -> Iterator[None]:
+        """A file of an older format is migrated with the write, or not at all."""
         with self._explained():
             try:
                 self._read("BEGIN EXCLUSIVE")
+                if self._version() == 1:
+                    for statement in _FROM_FORMAT_1:
+                        self._db.execute(statement)
                 yield
                 self._read("COMMIT")
             finally:

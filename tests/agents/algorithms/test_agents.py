@@ -8,8 +8,8 @@ import pytest
 from support import AGENT_NAMES, EXPERT_AGENT_NAMES, FALSE_ALARM, fit_p_value, make
 
 from bandit_agents import FTPLSPM, Problem, evaluate, make_agent
-from bandit_agents._evaluation.evaluate import plan_experiment
 from bandit_agents._evaluation.loops.runner import no_report, started
+from bandit_agents._evaluation.planning import plan_experiment
 from bandit_agents._live.registry import resolve
 
 every_agent = pytest.mark.parametrize("name", AGENT_NAMES)

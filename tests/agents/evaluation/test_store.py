@@ -253,7 +253,7 @@ def test_a_foreign_environment_is_known_by_its_id_and_arguments(is_reused):
     assert reuses == [False, False, True]
 
 
-@pytest.mark.parametrize("changed", ["ftpl_spm", "runner", "stochastic"])
+@pytest.mark.parametrize("changed", ["ftpl.spm", "runner", "stochastic"])
 def test_a_change_to_our_own_code_is_not_reused(is_reused, monkeypatch, changed):
     digest = identity.source_digest
     assert not is_reused()
@@ -370,7 +370,7 @@ for name, room in ("runs.sqlite", os.path.getsize("runs.sqlite") + 20_000), ("ne
 
 def newer(store):
     study(store)
-    sql(store, "PRAGMA user_version = 2")
+    sql(store, f"PRAGMA user_version = {store_module._VERSION + 1}")
 
 
 def cut_short(store):
@@ -384,7 +384,7 @@ def cut_short(store):
         (lambda store: store.write_text("x"), "not a bandit-envs store"),
         (lambda store: store.write_text("a,b\n1,0\n" * 500), "not a bandit-envs store"),
         (lambda store: sql(store, "CREATE TABLE runs (mine)"), "not a bandit-envs store"),
-        (newer, "version 2.*Upgrade"),
+        (newer, f"version {store_module._VERSION + 1}.*Upgrade"),
         (cut_short, "damaged"),
     ],
     ids=["tiny", "text", "database", "newer", "cut short"],

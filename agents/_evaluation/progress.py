@@ -1,0 +1,22 @@
+"""The progress bar."""
+
+import contextlib
+import sys
+from collections.abc import Callable, Iterator
+
+from .loops.runner import no_report
+
+
+@contextlib.contextmanager
+def progress_bar(n_rounds: int, shown: bool) -> Iterator[Callable[[int], None]]:
+    """Yields the function that counts finished rounds. The bar appears after a second."""
+    if not shown:
+        yield no_report
+        return
+    from tqdm.auto import tqdm
+
+    # A log file gets few updates; a terminal or a notebook gets many.
+    is_live = sys.stderr.isatty() or "ipykernel" in sys.modules
+    pace = {"delay": 1, "mininterval": 0.1 if is_live else 5}
+    with tqdm(total=n_rounds, unit=" rounds", unit_scale=True, leave=False, **pace) as bar:
+        yield bar.update

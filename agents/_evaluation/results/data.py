@@ -1,0 +1,123 @@
+"""The figures of an evaluation, which its tables and plots read."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bandit_envs._internal import checks as check
+
+from ..loops.run import Run, run_seeds
+from .metrics import LABELS, METRICS
+from .statistics import Estimate, estimate
+
+
+@dataclass(frozen=True, eq=False)
+class AgentResults:
+    """One agent's runs. The curves are cumulative, with shape (runs, checkpoints).
+
+    Attributes:
+        regret: Against the best fixed arm or expert; `None` if the environment reports none.
+        reward: The total reward.
+        gap_regret: The regret on the uncorrupted means, or `None`.
+        corruption: The budget that an attack has spent, or `None`.
+        pulls: How often each arm was played, with shape (runs, arms).
+        seconds: The time that each run took.
+        loop: `"compiled"` or `"step"`.
+        runs: Each run's number. Runs with the same number were given the same random numbers.
+        parameters: The agent's name, options and version.
+        ignores_advice: Whether this is an arm-only agent on an expert problem.
+    """
+
+    regret: NDArray[np.float64] | None
+    reward: NDArray[np.float64]
+    gap_regret: NDArray[np.float64] | None
+    corruption: NDArray[np.float64] | None
+    pulls: NDArray[np.int64]
+    seconds: NDArray[np.float64]
+    loop: str
+    runs: NDArray[np.int64]
+    parameters: Mapping[str, Any]
+    ignores_advice: bool
+    # Each further account is a field here, under its declared name and with a default of None.
+
+
+def gathered(runs: Sequence[Run], description: Mapping[str, Any]) -> AgentResults:
+    runs = sorted(runs, key=lambda run: run.index)
+    curves: dict[str, Any] = dict.fromkeys(METRICS)
+    for name in METRICS:
+        if all(name in run.curves for run in runs):
+            curves[name] = np.array([run.curves[name] for run in runs])
+    return AgentResults(
+        **curves,
+        pulls=np.array([run.pulls for run in runs]),
+        seconds=np.array([run.seconds for run in runs]),
+        loop="compiled" if all(run.loop == "compiled" for run in runs) else "step",
+        runs=np.array([run.index for run in runs]),
+        parameters={key: description[key] for key in ("name", "options", "version")},
+        ignores_advice=description["ignores_advice"],
+    )
+
+
+class ResultsData(Mapping[str, AgentResults]):
+    """The runs and their statistics. `Results` adds the ways to show them."""
+
+    def __init__(self, description: Mapping[str, Any], agents: Mapping[str, AgentResults]) -> None:
+        self._agents = dict(agents)
+        self.rounds: NDArray[np.int64] = np.array(description["rounds"], np.int64)
+        self.version: str = description["version"]
+        self.parameters: dict[str, Any] = {
+            **{key: description[key] for key in ("env", "env_kwargs", "seed", "delay")},
+            "horizon": int(self.rounds[-1]),
+            "runs": max(len(each.runs) for each in agents.values()),
+            "agents": {label: dict(each.parameters) for label, each in agents.items()},
+        }
+        names = description["arm_names"], description["expert_names"]
+        self.arm_names, self.expert_names = (tuple(each) if each else None for each in names)
+        self.notes: tuple[str, ...] = tuple(description["notes"])
+
+    def __getitem__(self, label: str) -> AgentResults:
+        if label not in self._agents:
+            raise KeyError(f"No agent is labelled {label!r}. {check.suggest(label, self._agents)}")
+        return self._agents[label]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._agents)
+
+    def __len__(self) -> int:
+        return len(self._agents)
+
+    @property
+    def seeds(self) -> NDArray[np.int64]:
+        """For each run number, the seeds given to the environment's `reset` and to the agent."""
+        count = 1 + max(int(each.runs[-1]) for each in self.values())
+        return np.array([run_seeds(self.parameters["seed"], index) for index in range(count)])
+
+    @property
+    def metric(self) -> str:
+        """The default metric."""
+        return "reward" if any(each.regret is None for each in self.values()) else "regret"
+
+    def curve(self, label: str, metric: str | None = None) -> NDArray[np.float64]:
+        """One agent's metric, with shape (runs, checkpoints)."""
+        name = check.choice("metric", metric or self.metric, tuple(LABELS))
+        curve: NDArray[np.float64] | None = getattr(self[label], name)
+        if curve is None:
+            raise ValueError(f"This environment reports no {name}. Use metric='reward'.")
+        return curve
+
+    def mean(self, label: str, metric: str | None = None, confidence: float = 0.95) -> Estimate:
+        """One agent's final mean, with Student's confidence interval."""
+        return estimate(self.curve(label, metric)[:, -1], confidence)
+
+    def difference(
+        self, first: str, second: str, metric: str | None = None, confidence: float = 0.95
+    ) -> Estimate:
+        """The final mean of `first` less that of `second`, paired run by run."""
+        _, ours, theirs = np.intersect1d(self[first].runs, self[second].runs, return_indices=True)
+        if not len(ours):
+            raise ValueError(f"{first!r} and {second!r} have no run in common, so none is paired.")
+        finals = self.curve(first, metric)[ours, -1] - self.curve(second, metric)[theirs, -1]
+        return estimate(finals, confidence)

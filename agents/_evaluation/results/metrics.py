@@ -1,0 +1,9 @@
+"""The figures that results hold: the reward, and each declared account."""
+
+from bandit_envs._internal import ACCOUNTS
+
+LABELS = {"reward": "reward", **{account.name: account.label for account in ACCOUNTS}}
+
+# Programs may count on the places of these columns, so any other goes at the end of its table.
+LEADING_METRICS = ("regret", "reward", "gap_regret", "corruption")
+METRICS = (*LEADING_METRICS, *(name for name in LABELS if name not in LEADING_METRICS))

@@ -1,0 +1,94 @@
+"""The panels that show one run, round by round."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
+
+from bandit_envs._internal import checks as check
+
+from ..._core.text import plot_text
+from .metrics import LABELS
+from .plots import COLOURS, MAX_LINES, draw_shares, finish_axes, new_axes
+from .trace_data import TRACED_ACCOUNTS, TraceData
+
+_JUMPY = 0.05  # The mean share that moves from one round to the next, past which lines blur.
+_PANELS = ("arms", "rewards", "probabilities", "expert_weights", "beta", *TRACED_ACCOUNTS)
+
+
+def plot_trace(trace: TraceData, what: str | None, ax: Axes | None) -> Figure:
+    panels = [name for name in _PANELS if getattr(trace, name) is not None]
+    if what is not None:
+        if check.choice("panel", what, _PANELS) not in panels:
+            raise ValueError(f"This trace has no {what}. It has: {', '.join(panels)}.")
+        panels = [what]
+    elif ax is not None:
+        panels = [
+            next(name for name in ("expert_weights", "probabilities", "arms") if name in panels)
+        ]
+    elif "expert_weights" in panels and "probabilities" in panels:
+        panels.remove("probabilities")  # They jump with each round's advice.
+    axes = [ax] if ax else new_axes(len(panels), max(4, 1.9 * len(panels)))
+    for panel, panel_axes in zip(panels, axes, strict=True):
+        figure = _draw_panel(panel_axes, trace, panel)
+    for upper in axes[:-1]:
+        upper.set_xlabel("")
+    if len(axes) > 1:
+        figure.align_ylabels(axes)
+    axes[0].set_title(plot_text(trace.label), fontsize="medium")
+    return figure
+
+
+def _draw_panel(ax: Axes, trace: TraceData, panel: str) -> Figure:
+    rounds, values = trace.rounds, getattr(trace, panel)
+    if panel == "probabilities":
+        return _draw_probabilities(ax, trace, values)
+    if panel == "expert_weights":
+        return draw_shares(ax, rounds, values, trace.expert_names, "expert")
+    if panel == "arms":
+        return _draw_arms(ax, trace)
+    label = {"beta": "β", "rewards": "reward"}.get(panel) or f"cumulative {LABELS[panel]}"
+    if panel == "rewards":
+        ax.plot(rounds, values, ".", color="#999999", markersize=1.5, rasterized=True)
+        values, window = _running_mean(values)
+        label += f", and mean\nof the last {window:,}" * (window > 1)
+    ax.plot(rounds, values, color=COLOURS[0], linewidth=1.6, marker="o" * (len(rounds) == 1))
+    return finish_axes(ax, label)
+
+
+def _draw_probabilities(ax: Axes, trace: TraceData, chances: NDArray[Any]) -> Figure:
+    # UCB1's chances flip between 0 and 1, and an expert agent's follow each round's advice.
+    moved = np.abs(np.diff(chances, axis=0)).sum() / (2 * len(chances))
+    is_jumpy = moved > _JUMPY or np.mean(chances.max(axis=1) == 1) > 0.9
+    chances, window = _running_mean(chances) if is_jumpy else (chances, 1)
+    figure = draw_shares(ax, trace.rounds, chances, trace.arm_names, "arm")
+    if window > 1:
+        ax.set_ylabel(f"{ax.get_ylabel()},\nmean of the last {window:,}")
+    return figure
+
+
+def _draw_arms(ax: Axes, trace: TraceData) -> Figure:
+    opacity = min(1.0, max(0.1, 1000 / len(trace.rounds)))
+    ax.plot(trace.rounds, trace.arms, "|", color=COLOURS[0], alpha=opacity, rasterized=True)
+    # An arm that was never played keeps its row: its absence is the news.
+    n_arms = trace.n_arms or int(trace.arms.max()) + 1
+    if n_arms <= MAX_LINES:
+        names = trace.arm_names or [str(arm) for arm in range(n_arms)]
+        ax.set_yticks(range(n_arms), [plot_text(name) for name in names])
+    else:
+        ax.yaxis.set_major_locator(MaxNLocator(integer=True))
+    margin = max(0.5, n_arms / 30)
+    ax.set_ylim(-margin, n_arms - 1 + margin)
+    return finish_axes(ax, "arm played")
+
+
+def _running_mean(values: NDArray[Any]) -> tuple[NDArray[Any], int]:
+    """The mean of the latest rows at each row, and how many rows that is."""
+    window = max(1, len(values) // 25)
+    totals = np.insert(values.cumsum(axis=0), 0, 0, axis=0)
+    ends = np.arange(1, len(values) + 1)
+    starts = np.maximum(0, ends - window)
+    return ((totals[ends] - totals[starts]).T / (ends - starts)).T, window
