@@ -9,8 +9,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import openpyxl
 import pytest
+
+from bandit_agents import FTPLSPM
 
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r'^```(python|sh)(?: title="(.+)")?\n((?s:.*?))^```$', re.MULTILINE)
@@ -68,3 +71,41 @@ def test_the_docstrings_examples(package, tmp_path, monkeypatch):
     outcomes = [doctest.testmod(importlib.import_module(module.name)) for module in found]
     assert sum(each.attempted for each in outcomes) > 10
     assert not any(each.failed for each in outcomes)
+
+
+def literal_algorithms():
+    """The functions that the manual prints as the paper's algorithms."""
+    names = {}
+    for kind, _, code in BLOCK.findall((ROOT / "docs/algorithms.md").read_text(encoding="utf-8")):
+        if kind == "python" and "def " in code:
+            exec(code, names)
+    return names
+
+
+@pytest.mark.parametrize(
+    ("n_experts", "alpha"), [(None, 1.5), (None, 2), (None, 3), (4, 2), (4, 3)]
+)
+def test_the_manuals_literal_algorithms_are_the_compiled_ones(n_experts, alpha):
+    """Both play each round from the compiled agent's state. Runs are short, so that caps bind."""
+    manual, rng, losses = literal_algorithms(), np.random.default_rng(0), [0.9, 0.1, 0.5]
+    advice = np.array([[6, 2, 0], [1, 1, 6], [0, 8, 0], [2, 2, 4]]) / 8
+    obs = advice.astype(np.float32).ravel() if n_experts else None
+    play = manual["algorithm_2" if n_experts else "algorithm_1"]
+    tune = manual["tune_for_experts" if n_experts else "tune_for_arms"]
+    given, sizes = ([advice], [3]) if n_experts else ([], [])
+    differences = []
+    for seed in range(500):
+        agent = FTPLSPM(n_arms=3, n_experts=n_experts, alpha=alpha, beta1=2, seed=seed)
+        for t in range(1, 13):
+            before, beta = agent.loss_estimates, agent.beta
+            arm = agent.act(obs)
+            agent.update(arm, 1 - losses[arm])
+            after = agent.loss_estimates
+            assert agent.beta == pytest.approx(tune(after, beta, alpha, t, *sizes), rel=1e-10)
+            literal, _ = play(before, beta, alpha, t, *given, losses.__getitem__, rng)
+            steps = (np.array([after, literal]) - before)[:, before.argsort(kind="stable")]
+            ours, theirs = np.hstack([steps > 0, np.log1p(steps)])
+            differences.append(ours - theirs)
+    # By rank, how often and how far an estimate rises must agree within four standard errors.
+    differences = np.array(differences)
+    assert (abs(differences.sum(axis=0)) <= 4 * np.sqrt((differences**2).sum(axis=0))).all()
