@@ -5,7 +5,6 @@ from functools import partial
 from pathlib import Path
 
 from .._core.text import write_csv
-from .._evaluation.results.metrics import LABELS
 from . import figures, sections
 from .page import page
 from .study import Study
@@ -40,8 +39,7 @@ def _sheets(study: Study) -> Iterator[tuple[str, bytes]]:
                 legend["the bound's shape"] = figures.SHAPE_STYLE
             drawings = []
             for panel in panels:
-                entry = panel.planned.entry
-                title = entry.title + f": {LABELS[panel.metric]}" * (len(entry.metrics) > 1)
+                title = sections.panel_title(panel)
                 title += f" (bound: {panel.shape.formula})" if panel.shape else ""
                 drawings.append((title, partial(figures.draw_curves, panel, styles)))
             yield f"{section}-{form}", figures.as_sheet(drawings, legend)

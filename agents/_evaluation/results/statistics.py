@@ -1,8 +1,6 @@
 """Means with confidence intervals."""
 
-import functools
 import math
-from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,19 +32,8 @@ def estimate(samples: NDArray[np.float64], confidence: float) -> Estimate:
     return Estimate(float(mean), float(mean - margin), float(mean + margin))
 
 
-@functools.cache
 def student_quantile(confidence: float, freedom: int) -> float:
-    """The t with P(|T| < t) = confidence. SciPy has it, but takes longer to import than we do."""
-    if freedom > 1000:
-        z = NormalDist().inv_cdf((1 + confidence) / 2)
-        return z + (z**3 + z) / (4 * freedom) + (5 * z**5 + 16 * z**3 + 3 * z) / (96 * freedom**2)
-    # With t = √ν tan θ, the density of θ is in proportion to cos^(ν−1) θ, and Newton's method
-    # climbs its concave integral from 0.
-    nodes, weights = np.polynomial.legendre.leggauss(32)
-    log_ratio = math.lgamma((freedom + 1) / 2) - math.lgamma(freedom / 2)
-    norm = 2 * math.exp(log_ratio) / math.sqrt(math.pi)
-    angle = 0.0
-    for _ in range(40):
-        covered = angle / 2 * weights @ np.cos(angle * (nodes + 1) / 2) ** (freedom - 1)
-        angle += (confidence / norm - covered) / math.cos(angle) ** (freedom - 1)
-    return math.sqrt(freedom) * math.tan(angle)
+    """The t with P(|T| < t) = confidence."""
+    from scipy.special import stdtrit  # scipy.stats takes several times as long to import.
+
+    return -float(stdtrit(freedom, (1 - confidence) / 2))
