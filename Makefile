@@ -5,13 +5,21 @@ TORCH ?= torch==2.13.0
 DEV := .venv-dev/bin
 PEERS := $(patsubst benchmarks/peers/%.txt,.venv-peers/%/ready,$(wildcard benchmarks/peers/*.txt))
 
-.PHONY: run test lint docs bench labs
+.PHONY: run test test-bounds lint docs bench labs
 
 run: .venv/ready
 	.venv/bin/bandits compare $(ARGS)
 
 test: .venv-dev/ready
 	$(DEV)/python -m pytest -n auto $(ARGS)
+
+# Kernels check no bounds, except here: an index out of range fails the test that reaches it.
+BOUNDS_TESTS := $(wildcard tests/test_misuse.py) tests/envs/jit tests/envs/world \
+	tests/envs/envs/test_vector.py tests/agents/algorithms tests/agents/evaluation/test_loops.py
+test-bounds: .venv-dev/ready
+	NUMBA_BOUNDSCHECK=1 $(DEV)/python -m pytest -n auto $(BOUNDS_TESTS) \
+		--ignore tests/agents/algorithms/test_reference_regret.py \
+		--ignore tests/envs/jit/test_kernel_cache.py $(ARGS)
 
 lint: .venv-dev/ready
 	$(DEV)/ruff check .

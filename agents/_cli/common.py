@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from concurrent.futures import Executor
 from typing import Any
 
-from numba.core import event
+from bandit_envs._jit import on_compiling
 
 from .._core.text import printable
 
@@ -60,17 +60,6 @@ def cluster_executor(address: str | None) -> Iterator[Executor | None]:
         yield client.get_executor()
 
 
-class _CompilationNotice(event.Listener):  # type: ignore[misc]
-    is_given = False
-
-    def on_start(self, _: Any) -> None:
-        if not self.is_given:
-            self.is_given = True
-            say("Compiling kernels. This happens once; later runs start at once.")
-
-    def on_end(self, _: Any) -> None:
-        pass
-
-
 def announcing_compilation() -> Any:
-    return event.install_listener("numba:run_pass", _CompilationNotice())
+    notice = "Compiling kernels. This happens once; later runs start at once."
+    return on_compiling(lambda: say(notice))

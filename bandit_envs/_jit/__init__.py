@@ -1,5 +1,6 @@
 """What every kernel is built from: shared structs, two decorators and an indirect call."""
 
+from .backend import on_compiling
 from .kernels import Kernel, helper, inline, kernel, vectorised
 from .structs import Flags, Floats, Int32s, Ints, Matrix, Scratch, SingleMatrix, Struct, call
 
@@ -17,5 +18,6 @@ __all__ = [
     "helper",
     "inline",
     "kernel",
+    "on_compiling",
     "vectorised",
 ]

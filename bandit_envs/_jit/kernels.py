@@ -5,7 +5,6 @@ and the compiled loop agree to the bit, and why no loop is compiled for each pai
 environment.
 """
 
-import contextlib
 import ctypes
 import functools
 import hashlib
@@ -13,33 +12,28 @@ import importlib
 import inspect
 import sys
 import threading
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from types import FunctionType, ModuleType
-from typing import Any, Generic, NamedTuple, TypeVar, cast
+from typing import Any, Generic, TypeVar, cast
 
-import numba
+from . import backend
+from .backend import NUMBA_TYPES
+from .cache import CacheFile
 
 F = TypeVar("F", bound=Callable[..., Any])
 R = TypeVar("R", covariant=True)
 
-# Kernels never allocate or raise, so they need no reference counts and no checks for x / 0.
-_OPTIONS = {"error_model": "numpy", "_nrt": False}
 _PACKAGES = ("bandit_envs", "bandit_agents")
 _C_TYPES = {int: ctypes.c_int64, float: ctypes.c_double, None: None}
-NUMBA_TYPES = {int: numba.int64, float: numba.float64, None: numba.void}
 _compiling = threading.RLock()
+# Addresses are handed out as plain numbers, so machine code lives as long as the process.
+_all_code: list[backend.Code] = []
 
 
 def _jit(function: F, fastmath: set[str], forceinline: bool) -> F:
-    decorate = numba.njit(
-        no_cpython_wrapper=True,
-        no_cfunc_wrapper=True,
-        forceinline=forceinline,
-        fastmath=fastmath,
-        **_OPTIONS,
-    )
-    return cast(F, decorate(function))
+    return cast(F, backend.compile_helper(function, fastmath, forceinline))
 
 
 def helper(function: F) -> F:
@@ -72,6 +66,8 @@ class Kernel(Generic[R]):
 
     def __call__(self, *arguments: Any) -> R:
         """Call with structs, and let other threads run meanwhile."""
+        for kind, argument in zip(self._arguments, arguments, strict=True):
+            self._check(kind, argument)
         return self._unlocked(*[getattr(each, "address", each) for each in arguments])
 
     @functools.cached_property
@@ -81,6 +77,7 @@ class Kernel(Generic[R]):
 
     def bound(self, struct: Any) -> Callable[..., R]:
         """`raw` with a struct as its first argument, which it keeps alive."""
+        self._check(self._arguments[0], struct)
         call = functools.partial(self.raw, struct.address)
         vars(call)["owner"] = struct
         return call
@@ -89,7 +86,8 @@ class Kernel(Generic[R]):
     def address(self) -> int:
         with _compiling:
             if "_compiled" not in vars(self):
-                self._compiled = self._compile()
+                self._compiled = self._load_or_compile()
+                _all_code.append(self._compiled)
         return int(self._compiled.address)
 
     @functools.cached_property
@@ -100,47 +98,51 @@ class Kernel(Generic[R]):
         arguments = [_C_TYPES.get(kind, ctypes.c_void_p) for kind in self._arguments]
         return cast(Callable[..., R], prototype(_C_TYPES[self._result], *arguments)(self.address))
 
-    def _compile(self) -> Any:
+    def _check(self, kind: type, argument: Any) -> None:
+        if kind not in _C_TYPES and not isinstance(argument, kind):
+            raise TypeError(f"{self!r} takes a {kind.__name__}, not {type(argument).__name__}.")
+
+    def _load_or_compile(self) -> backend.Code:
         arguments = [NUMBA_TYPES.get(kind) or kind.numba_type for kind in self._arguments]
         signature = NUMBA_TYPES[self._result](*arguments)
-        function = self._function
-        # Numba names cache files after the function, and notices edits to its own file alone.
-        function.__qualname__ = f"{function.__name__}_{source_digest(function.__module__)}"
-        with contextlib.suppress(Exception):  # It relies on Numba's inside, and is never needed.
-            if cached := _load_quickly(function, signature):
-                return cached
+        function, file = self._function, None
         try:
-            return numba.cfunc(signature, cache=True, **_OPTIONS)(function)
-        except numba.core.errors.NumbaError:
-            raise
-        except Exception:
-            # No folder is writable, the disk is full, or the cached file is damaged.
-            return numba.cfunc(signature, **_OPTIONS)(function)
+            file = _cache_file(function, signature)
+            if file and (exported := file.read()):
+                return backend.import_code(exported)
+        except (AttributeError, TypeError) as error:
+            _warn_of_no_cache(error)
+        code = backend.compile_kernel(function, signature)
+        try:
+            if file and (exported := backend.export_code(code)):
+                file.write(exported)
+        except (AttributeError, TypeError) as error:
+            _warn_of_no_cache(error)
+        return code
+
+    def __repr__(self) -> str:
+        return f"<kernel {self._function.__module__}.{self._function.__name__}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _find_kernel, (self._function.__module__, self._function.__name__)
 
 
-class _Loaded(NamedTuple):
-    address: int
-    owner: Any  # Keeps the machine code alive.
+def _cache_file(function: FunctionType, signature: Any) -> CacheFile | None:
+    """None where no folder is writable."""
+    if (place := backend.cache_place(function, signature)) is None:
+        return None
+    folder, target = place
+    code = function.__code__
+    origin = f"{function.__module__}:{code.co_firstlineno} {source_digest(function.__module__)}"
+    key = hashlib.sha256(f"{origin} {target}".encode()).hexdigest()[:16]
+    # The symbol is named after this, and must differ from those that other processes have cached.
+    function.__qualname__ = f"{function.__name__}_{key}"
+    return CacheFile(folder, f"{Path(code.co_filename).stem}.{function.__name__}", key)
 
 
-def _load_quickly(function: FunctionType, signature: Any) -> _Loaded | None:
-    """Read the cache without first loading Numba's compiler, which takes half a second."""
-    from numba.core.caching import FunctionCache
-    from numba.core.compiler_lock import global_compiler_lock
-    from numba.core.registry import cpu_target
-    from numba.core.runtime import rtsys
-
-    with global_compiler_lock:
-        context = cpu_target.target_context
-        rtsys.initialize(context)  # The code that reports errors links against it.
-        result = FunctionCache(function)._load_overload(signature, context)
-        if result is None:
-            return None
-        name = result.fndesc.llvm_cfunc_wrapper_name
-        return _Loaded(result.library.get_pointer_to_function(name), result)
+def _warn_of_no_cache(cause: Exception) -> None:
+    message = f"Kernels cannot be cached, so every start is slow. {backend.unsupported(cause)}"
+    warnings.warn(message, RuntimeWarning, stacklevel=1)
 
 
 def kernel(function: Callable[..., R]) -> Kernel[R]:
@@ -163,7 +165,7 @@ def source_digest(module_name: str) -> str:
             digests[name], uses = _read_module(name)
             waiting += uses
     everything = b"".join(digests[name] for name in sorted(digests))
-    return hashlib.sha256(everything + repr(numba.config.BOUNDSCHECK).encode()).hexdigest()[:12]
+    return hashlib.sha256(everything + repr(backend.bounds_setting()).encode()).hexdigest()[:12]
 
 
 @functools.cache

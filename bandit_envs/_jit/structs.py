@@ -8,26 +8,15 @@ structrefs or tuples of arrays, and any struct fits through the same function po
 import inspect
 from collections.abc import Callable
 from struct import Struct as Layout
-from typing import Annotated, Any, ClassVar, NamedTuple, Protocol, TypeVar, get_args, get_origin
+from typing import Annotated, Any, ClassVar, Protocol, TypeVar, get_args, get_origin
 
 import numba
 import numpy as np
-from llvmlite import ir
-from numba.core import cgutils, types
-from numba.core.types.containers import StarArgTuple
-from numba.core.types.misc import unliteral
-from numba.core.typing.templates import AttributeTemplate
-from numba.extending import (
-    infer_getattr,
-    intrinsic,
-    lower_getattr_generic,
-    lower_setattr_generic,
-    models,
-    register_model,
-)
 from numpy.typing import NDArray
 
-from .kernels import NUMBA_TYPES, Kernel
+from . import backend
+from .backend import NUMBA_TYPES, Field, KernelType, StructType
+from .kernels import Kernel
 
 R = TypeVar("R")
 S = TypeVar("S", bound="Struct")
@@ -41,25 +30,7 @@ Ints = Annotated[NDArray[np.int64], "int64", 1]
 Int32s = Annotated[NDArray[np.int32], "int32", 1]
 Flags = Annotated[NDArray[np.bool_], "bool", 1]
 
-_WORD = ir.IntType(64)
 _MARGIN = 128  # In numbers: more than one turn of any vectorised loop.
-
-
-class _Field(NamedTuple):
-    word: int
-    type: Any
-
-
-class _StructType(types.Type):
-    def __init__(self, name: str, fields: dict[str, _Field]) -> None:
-        self.fields = fields
-        super().__init__(name)
-
-
-class _KernelType(types.Type):
-    def __init__(self, result: Any) -> None:
-        self.result = result
-        super().__init__(f"Kernel[{result}]")
 
 
 def _number(word: int, kind: type) -> property:
@@ -93,6 +64,27 @@ class _Reference:
         struct._arriving.pop()
 
 
+class _Link(_Reference):
+    """To a struct or a kernel, which compiled code would misread if it were of another kind."""
+
+    def __init__(self, name: str, word: int, kind: Any) -> None:
+        super().__init__(name, word)
+        self.kind = kind
+        self.is_kernel = get_origin(kind) is Kernel
+        self.result = get_args(kind)[0] if self.is_kernel else None
+
+    def __set__(self, struct: "Struct", value: Any) -> None:
+        if not self.is_kernel:
+            fits = isinstance(value, self.kind)
+        elif isinstance(value, Kernel):
+            fits = self.result not in (int, float) or value._result is self.result
+        else:
+            fits = not isinstance(value, Struct)  # A callback into Python has an address too.
+        if not fits:
+            raise TypeError(f"{self.name} must be a {self.kind}, not {value!r}.")
+        super().__set__(struct, value)
+
+
 class _Isolated(_Reference):
     """Copies an array to the start of a cache line, with a margin on both sides.
 
@@ -116,7 +108,7 @@ class Struct:
         marks: For each field, whatever else its `Annotated` type holds.
     """
 
-    numba_type: ClassVar[Any] = _StructType("Struct", {})
+    numba_type: ClassVar[Any] = StructType("Struct", {})
     marks: ClassVar[dict[str, tuple[Any, ...]]] = {}
     _n_words: ClassVar[int] = 0
     _numbers: ClassVar[tuple[str, ...]] = ()
@@ -129,26 +121,26 @@ class Struct:
             )
             is_new, width = name not in fields, 1
             word = cls._n_words if is_new else fields[name].word
-            access: object = _Reference(name, word)
+            access: object = _Link(name, word, kind)
             if kind in (int, float, bool):
                 numba_type = numba.boolean if kind is bool else NUMBA_TYPES[kind]
                 access = _number(word, kind)
                 cls._numbers += (name,) * is_new
             elif marks and isinstance(marks[0], str):
                 dtype, ndim, *marks = marks
-                numba_type = types.Array(numba.from_dtype(np.dtype(dtype)), ndim, "C")
+                numba_type = backend.array_type(np.dtype(dtype), ndim)
                 access = (_Isolated if "isolated" in marks else _Reference)(
                     name, word, (dtype, ndim)
                 )
                 width += ndim
             elif getattr(kind, "__origin__", None) is Kernel:
-                numba_type = _KernelType(NUMBA_TYPES.get(get_args(kind)[0], numba.void))
+                numba_type = KernelType(NUMBA_TYPES.get(get_args(kind)[0], numba.void))
             else:
                 numba_type = kind.numba_type
             cls._n_words += width * is_new
-            fields[name], cls.marks[name] = _Field(word, numba_type), tuple(marks)
+            fields[name], cls.marks[name] = Field(word, numba_type), tuple(marks)
             setattr(cls, name, access)
-        cls.numba_type = _StructType(f"{cls.__module__}.{cls.__qualname__}", fields)
+        cls.numba_type = StructType(f"{cls.__module__}.{cls.__qualname__}", fields)
 
     def __init__(self, **fields: Any) -> None:
         self._allocate(0)
@@ -159,6 +151,8 @@ class Struct:
 
     def _allocate(self, n_spare: int) -> NDArray[np.float64]:
         """Make the block of words, with this many more at its end."""
+        if "address" in vars(self):
+            self._earlier = dict(vars(self))  # Someone may still hold the old block's address.
         block = np.zeros(max(self._n_words + n_spare, 1))
         self._floats: Any = block.data
         self._words = block.data.cast("B").cast("q")
@@ -181,91 +175,15 @@ class Struct:
         Struct.__init__(self, **fields)
 
 
-@register_model(_StructType)
-@register_model(_KernelType)
-class _PointerModel(models.PrimitiveModel):  # type: ignore[misc]
-    def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _WORD.as_pointer())
-
-
-@infer_getattr
-class _FieldTyping(AttributeTemplate):  # type: ignore[misc]
-    key = _StructType
-
-    def generic_resolve(self, struct: _StructType, name: str) -> Any:
-        return struct.fields[name].type if name in struct.fields else None
-
-
-def _slot(builder: Any, struct: Any, word: int, llvm_type: Any) -> Any:
-    return builder.bitcast(builder.gep(struct, [_WORD(word)]), llvm_type.as_pointer())
-
-
-def _load_field(context: Any, builder: Any, struct_type: Any, struct: Any, name: str) -> Any:
-    word, kind = struct_type.fields[name]
-    if kind == numba.boolean:
-        return builder.icmp_signed(
-            "!=", builder.load(_slot(builder, struct, word, _WORD)), _WORD(0)
-        )
-    if not isinstance(kind, types.Array):
-        return builder.load(_slot(builder, struct, word, context.get_value_type(kind)))
-    array = context.make_array(kind)(context, builder)
-    item = context.get_data_type(kind.dtype)
-    size = _WORD(context.get_abi_sizeof(item))
-    shape = [builder.load(_slot(builder, struct, word + 1 + i, _WORD)) for i in range(kind.ndim)]
-    context.populate_array(
-        array,
-        data=builder.load(_slot(builder, struct, word, item.as_pointer())),
-        shape=shape,
-        strides=[size] if kind.ndim == 1 else [builder.mul(shape[1], size), size],
-        itemsize=size,
-        meminfo=None,
-    )
-    return array._getvalue()
-
-
-def _store_field(context: Any, builder: Any, signature: Any, arguments: Any, name: str) -> None:
-    struct, value = arguments
-    word, kind = signature.args[0].fields[name]
-    if isinstance(kind, types.Array):
-        raise TypeError(f"A kernel cannot replace the array {name}.")
-    value = context.cast(builder, value, signature.args[1], kind)
-    if kind == numba.boolean:
-        value = builder.zext(value, _WORD)
-    builder.store(value, _slot(builder, struct, word, value.type))
-
-
-lower_getattr_generic(_StructType)(_load_field)
-lower_setattr_generic(_StructType)(_store_field)
-
-
-def _call(typing_context: Any, target: Any, *arguments: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        passed = cgutils.unpack_tuple(builder, values[1])
-        is_void = target.result == numba.void
-        result = ir.VoidType() if is_void else context.get_value_type(target.result)
-        prototype = ir.FunctionType(result, [value.type for value in passed])
-        returned = builder.call(builder.bitcast(values[0], prototype.as_pointer()), passed)
-        return context.get_dummy_value() if is_void else returned
-
-    packed = StarArgTuple.from_types([unliteral(each) for each in arguments])
-    return target.result(target, packed), generate
-
-
 class _Call(Protocol):
     def __call__(self, target: Kernel[R], *arguments: Any) -> R: ...
 
 
-# In compiled code, calls the kernel that a struct holds. Argument types must match exactly.
-call: _Call = intrinsic(_call)
+# In compiled code, calls the kernel that a struct holds. Narrow numbers are widened, and all but
+# numbers and structs refused. The caller must pass an int for an int and a float for a float.
+call: _Call = backend.call
 
 
 def struct_at(kind: type[S]) -> Callable[[int], S]:
     """For compiled code: the function from the address of such a struct to the struct."""
-
-    def from_address(typing_context: Any, address: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            return builder.inttoptr(values[0], _WORD.as_pointer())
-
-        return kind.numba_type(numba.int64), generate
-
-    return intrinsic(from_address)  # type: ignore[no-any-return]
+    return backend.from_address(kind.numba_type)  # type: ignore[no-any-return]

@@ -1,4 +1,4 @@
-"""The disk cache of kernels notices edits, and is never needed."""
+"""The disk cache of kernels notices edits, repairs itself, and is never needed."""
 
 import os
 import shutil
@@ -9,14 +9,23 @@ from pathlib import Path
 import pytest
 
 import bandit_envs
+from bandit_envs._jit.cache import CacheFile
 
 FILES = {
     "inner.py": "from ._jit import inline\n@inline\ndef base():\n    return 10\n",
     "middle.py": "from ._jit import inline\nfrom .inner import base\n"
     "@inline\ndef passed_on():\n    return base()\n",
     "outer.py": "from ._jit import kernel\nfrom .middle import passed_on\n"
-    "@kernel\ndef answer() -> int:\n    return passed_on()\n",
+    "@kernel\ndef answer() -> int:\n    return passed_on()\n"
+    "@kernel\ndef other() -> int:\n    return 7\n",
 }
+# Prints "compiling" if it does, and then what both kernels return.
+BOTH = """
+from bandit_envs._jit import on_compiling
+from bandit_envs.outer import answer, other
+with on_compiling(lambda: print("compiling")):
+    print(answer(), other())
+"""
 
 
 @pytest.fixture
@@ -29,11 +38,20 @@ def package(tmp_path):
     return folder
 
 
-def answer(package, **variables):
-    program = "from bandit_envs.outer import answer; print(answer())"
+def start(package, program, **variables):
     environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"} | variables
     command = [sys.executable, "-B", "-c", program]
-    return int(subprocess.check_output(command, cwd=package.parent, env=environment))
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    return subprocess.Popen(command, cwd=package.parent, env=environment, text=True, **pipes)
+
+
+def output(package, program, **variables):
+    return start(package, program, **variables).communicate()[0].strip()
+
+
+def answer(package, **variables):
+    program = "from bandit_envs.outer import answer; print(answer())"
+    return int(output(package, program, **variables))
 
 
 def test_an_edit_two_files_away_is_noticed(package):
@@ -48,6 +66,69 @@ def test_a_damaged_cache_is_ignored(package):
     for cached in package.glob("__pycache__/*.nbc"):
         cached.write_bytes(b"rubbish")
     assert answer(package) == 10
+
+
+def test_one_slow_start_repairs_the_cache(package):
+    racing = [start(package, BOTH) for _ in range(2)]
+    assert [each.communicate()[0].split()[-2:] for each in racing] == [["10", "7"]] * 2
+    first, second = package.glob("__pycache__/*")
+    content = first.read_bytes()
+    first.write_bytes(content[:600] + bytes(512) + content[1112:])
+    second.write_bytes(content)
+    assert output(package, BOTH) == "compiling\n10 7"
+    assert output(package, BOTH) == "10 7"
+
+
+def test_any_damage_is_noticed(tmp_path):
+    file, value = CacheFile(tmp_path, "kernel", "key"), bytes(range(1, 256)) * 8
+    file.write(value)
+    (path,) = tmp_path.iterdir()
+    whole = path.read_bytes()
+    assert file.read() == value
+    for at in range(0, len(whole), 7):
+        for damaged in (whole[:at], (whole[:at] + bytes(512) + whole[at + 512 :])[: len(whole)]):
+            path.write_bytes(damaged)
+            assert file.read() is None
+    for name, key in (("kernel", "old"), ("other", "key")):
+        (tmp_path / f"{name}-{key}.nbc").write_bytes(whole)
+        assert CacheFile(tmp_path, name, key).read() is None
+
+
+def test_old_files_do_not_pile_up(tmp_path):
+    CacheFile(tmp_path, "kernel_too", "key").write("kept")
+    for edit in range(20):
+        CacheFile(tmp_path, "kernel", str(edit)).write(edit)
+        os.utime(tmp_path / f"kernel-{edit}.nbc", (edit, edit))
+    kept = {path.stem for path in tmp_path.iterdir()}
+    assert kept == {"kernel_too-key", *(f"kernel-{edit}" for edit in range(12, 20))}
+
+
+def test_a_failed_write_leaves_nothing(tmp_path):
+    (tmp_path / "kernel-key.nbc").mkdir()
+    file = CacheFile(tmp_path, "kernel", "key")
+    file.write(1)
+    assert file.read() is None
+    assert len(list(tmp_path.iterdir())) == 1
+
+
+def test_a_disabled_compiler_is_named_and_not_needed_with_a_cache(package):
+    assert "Unset NUMBA_DISABLE_JIT" in output(package, BOTH, NUMBA_DISABLE_JIT="1")
+    answer(package)
+    assert answer(package, NUMBA_DISABLE_JIT="1") == 10
+
+
+def test_an_unknown_numba_is_named(package):
+    mock = "import numba.extending; numba.__version__ = '9.9'; del numba.extending.intrinsic\n"
+    message = output(package, mock + BOTH).splitlines()[-1]
+    assert message.startswith("ImportError: bandit-envs does not work with the installed Numba 9.9")
+    assert "pip install" in message
+
+
+def test_a_numba_with_another_cache_runs_with_a_warning(package):
+    mock = "import numba.core.caching as caching; del caching.Cache._index_key\n"
+    printed = output(package, mock + BOTH)
+    assert "Kernels cannot be cached" in printed
+    assert "10 7" in printed.splitlines()
 
 
 def test_no_folder_need_be_writable(package):
