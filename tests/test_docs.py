@@ -86,7 +86,7 @@ def literal_algorithms():
     ("n_experts", "alpha"), [(None, 1.5), (None, 2), (None, 3), (4, 2), (4, 3)]
 )
 def test_the_manuals_literal_algorithms_are_the_compiled_ones(n_experts, alpha):
-    """Both play each round from the compiled agent's state. Runs are short, so that caps bind."""
+    """Both play each round from the compiled agent's state."""
     manual, rng, losses = literal_algorithms(), np.random.default_rng(0), [0.9, 0.1, 0.5]
     advice = np.array([[6, 2, 0], [1, 1, 6], [0, 8, 0], [2, 2, 4]]) / 8
     obs = advice.astype(np.float32).ravel() if n_experts else None
@@ -109,3 +109,14 @@ def test_the_manuals_literal_algorithms_are_the_compiled_ones(n_experts, alpha):
     # By rank, how often and how far an estimate rises must agree within four standard errors.
     differences = np.array(differences)
     assert (abs(differences.sum(axis=0)) <= 4 * np.sqrt((differences**2).sum(axis=0))).all()
+
+
+@pytest.mark.parametrize(
+    ("alpha", "lag", "cap"), [(2, 0.0, 3), (1.5, 0.0, 3), (1.5, 1.6, 2), (2, 1.1, 3)]
+)
+def test_the_manuals_resampling_stops_at_the_papers_cap(alpha, lag, cap):
+    """In round 2 on three arms the cap is ⌈3 ln 2⌉, or ⌈2 ln 2⌉ for a clear leader if α < 2."""
+    play, rng = literal_algorithms()["algorithm_1"], np.random.default_rng(0)
+    start = np.array([0, lag, lag])
+    # With a loss of 1, the leader's estimate is the number of trials.
+    assert max(play(start, 1, alpha, 2, lambda arm: 1, rng)[0][0] for _ in range(1000)) == cap

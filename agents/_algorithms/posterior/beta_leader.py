@@ -240,7 +240,8 @@ def write_leader_chances(
 ) -> None:
     """Write the chance that each independent Beta(a_i + prior_a, b_i + prior_b) is the largest.
 
-    The shapes must be positive, `work` must have room for them, and `out` must not overlap them.
+    The shapes must be positive and at most 10¹⁵: far larger ones give peaks too narrow for a
+    float to resolve. `work` must have room for them, and `out` must not overlap them.
     """
     kinds, count = work.kinds, _sort_into_kinds(work, a, b, prior_a, prior_b, out)
     reach, edge, width = _REACH + math.log(len(a)), -math.inf, math.inf
