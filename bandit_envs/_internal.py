@@ -7,15 +7,19 @@ The only other door is `_jit`, which holds the means to write kernels.
 
 from ._core import checks
 from ._core.accounts import ACCOUNT_NAMES, ACCOUNTS
+from ._core.advice import ADVICE_TOLERANCE, checked_advice
 from ._core.checks import checks_options, counted
 from ._core.limits import MAX_ARMS, MAX_HORIZON, MAX_RUNS, TooLargeError, require_memory
 from ._core.setting import Advice, Aspect, Setting
 from ._core.user_code import UserCode
-from ._envs.base import ResetNeededError, env_attribute
+from ._envs.base import ResetNeededError, env_attribute, refuse_new_size
 from ._envs.render import Scene, draw
 from ._world.attacks import ATTACKS, TARGET_SHARE
-from ._world.board import ADVICE_TOLERANCE, RECENT_STEP, checked_advice, normalise_advice
+from ._world.board import RECENT_STEP
+from ._world.context import normalise_advice
+from ._world.noise import NOISES
 from ._world.plans import DEFAULT_HORIZON, checked_horizon
 from ._world.regimes import ADVERSARIES
 from ._world.regimes.replay import ORDERS
-from ._world.rounds import NOISES, World, close_accounts, play
+from ._world.rounds import close_accounts, play
+from ._world.world import World, may_play

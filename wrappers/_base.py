@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bandit_envs import BanditEnv
-from bandit_envs._internal import ResetNeededError
+from bandit_envs._internal import ACCOUNT_NAMES, ACCOUNTS, ResetNeededError
 from bandit_envs._internal import checks as check
 
 Env = gym.Env[Any, Any]
 Info = dict[str, Any]
 Step = tuple[Any, float, bool, bool, Info]
-ACCOUNTS = ("regret", "gap_regret", "corruption")
+AGAINST_BEST = tuple(account.name for account in ACCOUNTS if account.against_best)
 
 
 class Tally:
@@ -119,7 +119,7 @@ class BanditWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
         return asked
 
     def _settle(self, info: Info) -> None:
-        self._accounts = {key: info[key] for key in ACCOUNTS if key in info}
+        self._accounts = {key: info[key] for key in ACCOUNT_NAMES if key in info}
         self._why_no_step = None
 
     def _require_discrete_actions(self) -> None:

@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from bandit_envs import View
 from bandit_envs._internal import (
+    ACCOUNT_NAMES,
+    ACCOUNTS,
     DEFAULT_HORIZON,
     RECENT_STEP,
     TARGET_SHARE,
@@ -17,10 +19,11 @@ from bandit_envs._internal import (
 )
 from bandit_envs._internal import checks as check
 
-from ._base import ACCOUNTS, BanditWrapper, Env, Info, Tally, checked_span, remove
+from ._base import BanditWrapper, Env, Info, Tally, checked_span, remove
 from ._truth import Knowledge, knowledge_of, last_means
 
 Attack = str | Callable[[View, Any], ArrayLike]
+_SPOILT = tuple(account.name for account in ACCOUNTS if not account.survives_corruption)
 
 
 class CorruptReward(BanditWrapper):
@@ -93,7 +96,7 @@ class CorruptReward(BanditWrapper):
         return obs, paid
 
     def _correct(self, info: Info) -> None:
-        remove(info, *(["regret"] if self._inner.true_accounts else ACCOUNTS))
+        remove(info, *(_SPOILT if self._inner.true_accounts else ACCOUNT_NAMES))
         info["corruption"] = info.get("corruption", 0.0) + (self._spent - self._spent_earlier)
 
     def _knowledge(self) -> Knowledge:
@@ -112,7 +115,7 @@ class _Attacker:
         limit = env.spec.max_episode_steps if env.spec else None
         self._horizon = env_attribute(env, "horizon") or limit or DEFAULT_HORIZON
         self._n_experts = env_attribute(env, "n_experts")
-        # Drawn from a copy, so that the environment's own luck is that of the unwrapped one.
+        # Drawn from a copy, so that the environment's own draws are as when unwrapped.
         key = int(copy.deepcopy(env.np_random).integers(2**63))
         self._rng = np.random.default_rng([key, *b"CorruptReward"])
 

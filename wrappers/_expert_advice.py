@@ -8,10 +8,10 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
-from bandit_envs._internal import ADVICE_TOLERANCE
+from bandit_envs._internal import ACCOUNT_NAMES, ADVICE_TOLERANCE, refuse_new_size
 from bandit_envs._internal import checks as check
 
-from ._base import BanditWrapper, Env, Info, remove
+from ._base import AGAINST_BEST, BanditWrapper, Env, Info, remove
 from ._experts import Expert, as_callable
 from ._truth import Knowledge, Means, Regret, knowledge_of, last_means
 
@@ -30,7 +30,6 @@ class ExpertAdvice(BanditWrapper):
             classes are actions, or a Stable-Baselines3 model.
 
     Attributes:
-        n_experts: The number of experts.
         expert_names: The dict's keys, or `None`.
 
     Examples:
@@ -54,7 +53,7 @@ class ExpertAdvice(BanditWrapper):
         given = list(experts.values() if isinstance(experts, Mapping) else experts)
         if not given:
             raise ValueError("experts is empty: give at least one.")
-        self.n_experts = check.expert_count(len(given), self._n_arms)
+        self._n_experts = check.expert_count(len(given), self._n_arms)
         self._experts = [self._adapted(*each) for each in enumerate(given)]
         named = dict(zip(self.expert_names or (), self._experts, strict=False))
         self._saved_kwargs = {"experts": named or list(self._experts)}
@@ -69,22 +68,31 @@ class ExpertAdvice(BanditWrapper):
         except (TypeError, ValueError) as fault:
             raise type(fault)(f"Cannot use {self._label(index)}: {fault}") from None
 
+    @property
+    def n_experts(self) -> int:
+        """The number of experts. It cannot be set."""
+        return self._n_experts
+
+    @n_experts.setter
+    def n_experts(self, _: int) -> None:
+        refuse_new_size("n_experts")
+
     def _begin(self, obs: Any, info: Info, seeded: bool) -> Any:
         self._inner, self._regret = knowledge_of(self.env), Regret()
-        remove(info, "regret", "gap_regret", *self._untrue())
+        remove(info, *self._untrue())
         if self._inner.has_means:
             info["regret"] = 0.0
         return self._consult(obs, t=1)
 
     def _change(self, arm: int, obs: Any, reward: float, info: Info) -> tuple[Any, float]:
         self._last_advice = self._advice
-        remove(info, "regret", "gap_regret", *self._untrue())
+        remove(info, *self._untrue())
         if self._inner.has_means:
             info["regret"] = self._regret.after(self._last_means(), arm)
         return self._consult(obs, t=self._paid.rounds + 2), reward
 
-    def _untrue(self) -> list[str]:
-        return [] if self._inner.true_accounts else ["corruption"]
+    def _untrue(self) -> tuple[str, ...]:
+        return AGAINST_BEST if self._inner.true_accounts else ACCOUNT_NAMES
 
     def _consult(self, obs: Any, t: int) -> NDArray[np.float32]:
         observed = np.zeros((self.n_experts, self._n_arms), np.float32)

@@ -4,10 +4,13 @@ import math
 import numbers
 from typing import Any
 
+from bandit_envs._internal import ACCOUNT_NAMES, ACCOUNTS
 from bandit_envs._internal import checks as check
 
-from ._base import ACCOUNTS, BanditWrapper, Env, Info, remove
+from ._base import AGAINST_BEST, BanditWrapper, Env, Info, remove
 from ._truth import Knowledge, Means, Regret, knowledge_of, last_means
+
+_SCALED = tuple(account.name for account in ACCOUNTS if account.in_reward_units)
 
 
 class RescaleReward(BanditWrapper):
@@ -64,10 +67,10 @@ class RescaleReward(BanditWrapper):
 
     def _correct(self, info: Info, arm: int | None) -> None:
         if not self._inner.true_accounts:
-            remove(info, *ACCOUNTS)
+            remove(info, *ACCOUNT_NAMES)
         elif self._span < 0:
-            remove(info, "regret", "gap_regret")
-        for key in ACCOUNTS:
+            remove(info, *AGAINST_BEST)
+        for key in _SCALED:
             if key in info:
                 info[key] = info[key] / abs(self._span)
         if self._inner.has_means and "regret" not in info:

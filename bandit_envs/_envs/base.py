@@ -1,9 +1,9 @@
-"""The Gymnasium face that all ten environments share."""
+"""The Gymnasium class that all the environments share."""
 
 import copy
 import dataclasses
 from collections.abc import Callable
-from typing import Any, SupportsIndex
+from typing import Any, NoReturn, Self, SupportsIndex
 
 import gymnasium as gym
 import numpy as np
@@ -12,22 +12,27 @@ from numpy.typing import NDArray
 from .._core import checks as check
 from .._core.accounts import ACCOUNT_NAMES
 from .._core.limits import require_memory
-from .._jit.random import Stream
-from .._world import rounds as _world
-from .._world.attacks import ATTACKS, AttackState
-from .._world.board import Board
-from .._world.ledger import new_ledger
+from .._core.setting import Setting
+from .._world.attacks import ATTACKS
+from .._world.blueprint import Blueprint
+from .._world.episode import Episode
+from .._world.noise import NOISES
 from .._world.plans import checked_horizon
 from .._world.regimes.plan import Plan
-from .._world.rounds import NEVER, NOISES, Stepper, World
-from .._world.user_rules import UserRule
+from .._world.rounds import REGRET
+from .._world.world import World
 
 Observation = NDArray[np.float32]
-_NO_ORDER = np.zeros(0, np.int64)
+_ACCOUNT_PLACES = tuple(enumerate(ACCOUNT_NAMES))
+_NOT_STARTED = "No episode has started: call reset() first."
 
 
 class ResetNeededError(gym.error.ResetNeeded, RuntimeError):
     """A step was taken outside an episode."""
+
+
+class _NoRoundYetError(ResetNeededError, AttributeError):
+    """An AttributeError too, so that `hasattr` answers rather than raises."""
 
 
 class BanditEnv(gym.Env[Observation, Any]):
@@ -36,8 +41,6 @@ class BanditEnv(gym.Env[Observation, Any]):
     Each step's `info` holds the cumulative `regret`, `gap_regret` and `corruption`.
 
     Attributes:
-        n_arms: The number of arms.
-        n_experts: The number of experts, or `None` without advice.
         arm_names: A table's names for the arms, or `None`.
         expert_names: The experts' names, or `None`.
         notes: What was assumed or left out while reading a table.
@@ -47,6 +50,7 @@ class BanditEnv(gym.Env[Observation, Any]):
     arm_names: tuple[str, ...] | None = None
     expert_names: tuple[str, ...] | None = None
     notes: tuple[str, ...] = ()
+    _current: Episode | None = None
 
     def __init__(
         self,
@@ -60,68 +64,58 @@ class BanditEnv(gym.Env[Observation, Any]):
         shuffle: bool,
         render_mode: str | None,
     ) -> None:
-        self.n_arms = advised_arms or plan.size
-        self.n_experts = check.expert_count(plan.size, advised_arms) if advised_arms else None
+        setting = Setting.checked(advised_arms, plan.size) if advised_arms else Setting(plan.size)
         if render_mode is not None:
             check.choice("render_mode", render_mode, self.metadata["render_modes"])
+        blueprint = Blueprint(
+            setting,
+            plan,
+            noise=check.choice("noise", noise, NOISES),
+            sharpness=sharpness,
+            attack=copy.deepcopy(attack),
+            budget=check.number("budget", budget, 0),
+            shuffle=check.flag("shuffle", shuffle),
+        )
+        size = blueprint.observation_size
+        require_memory(80 * setting.n_arms + 40 * size, "An environment of this size")
+        self._abandon_episode()  # There is one if `__init__` is called again.
+        self._current, self._blueprint = None, blueprint
         self.render_mode = render_mode
-        self._plan = plan
-        self._sharpness = sharpness
-        self._noise = NOISES.index(check.choice("noise", noise, NOISES))
-        self._attack = copy.deepcopy(attack)
-        self._budget = check.number("budget", budget, 0)
-        self._shuffle = check.flag("shuffle", shuffle)
-
-        n_entries = self.n_arms * self.n_experts if self.n_experts else 1
-        require_memory(80 * self.n_arms + 40 * n_entries, "An environment of this size")
-        self.action_space = gym.spaces.Discrete(self.n_arms)
-        self.observation_space = gym.spaces.Box(0.0, 1.0, (n_entries,), np.float32)
-        self._stepper: Stepper | None = None
-        self._rounds_left = 0
-        self._user_adversary: UserRule | None = None
-        self._user_attack: UserRule | None = None
-        self._last_reward: float | None = None
-        self._calls_python = plan.adversary is not None or callable(attack)
+        self.action_space = gym.spaces.Discrete(setting.n_arms)
+        self.observation_space = gym.spaces.Box(0.0, 1.0, (size,), np.float32)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
         """Start an episode. The seed drives the noise, and any shuffle or redrawn means."""
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
-        self._rounds_left = 0
-        world = self._new_world()
-        self._stepper = Stepper(play=_world.play, world=world)
-        self._last_reward = None
-        for rule in filter(None, (self._user_adversary, self._user_attack)):
-            rule.code.warn_if_state_escaped()
-        if self._plan.adversary is not None:
-            self._user_adversary = UserRule("adversary", self._plan.adversary, world)
-        if callable(self._attack):
-            self._user_attack = UserRule("attack", self._attack, world)
-        if self.n_experts:
-            if self._user_adversary:
-                self._user_adversary.write_means(None)
-            _world.advise(world)
-        self._rounds_left = self.horizon
-        return self._observe(world), dict.fromkeys(ACCOUNT_NAMES, 0.0)
+        self._abandon_episode()
+        if self._current is not None:
+            self._current.warn_if_state_escaped()
+        self._current = episode = Episode(self._blueprint, self.np_random)
+        return episode.observation.copy(), dict.fromkeys(ACCOUNT_NAMES, 0.0)
 
     def step(self, action: SupportsIndex) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         """Pull an arm. The last round sets `truncated`; `terminated` is always false."""
-        stepper = self._stepper
-        if not self._rounds_left or stepper is None:
-            raise ResetNeededError(self._why_no_step())
+        episode = self._current
+        if episode is None:
+            raise ResetNeededError(_NOT_STARTED)
         if type(action) is np.int64:
             action = int(action)
-        if type(action) is not int or not 0 <= action < self.n_arms:
-            action = check.arm_number("The action", action, self.n_arms)
-        if self._calls_python:
-            reward = self._step_with_user_rules(stepper, action)
+        if type(action) is not int or not 0 <= action < episode.n_arms:
+            if not episode.is_open:
+                raise ResetNeededError(episode.why_no_step())
+            action = check.arm_number("The action", action, episode.n_arms)
+        if episode.has_user_rules:
+            reward = episode.play_with_user_rules(action)
         else:
-            self._last_reward = reward = _world.step.raw(stepper.address, action)
-            self._rounds_left -= 1
-        world = stepper.world
-        info = dict(zip(ACCOUNT_NAMES, world.accounts.tolist(), strict=True))
-        return self._observe(world), reward, False, not self._rounds_left, info
+            reward = episode.play(action)
+        if reward != reward:
+            raise ResetNeededError(episode.why_no_step())
+        accounts, info = episode.accounts, {}
+        for place, name in _ACCOUNT_PLACES:  # Faster than dict(zip(…)).
+            info[name] = accounts[place]
+        return episode.observation.copy(), reward, False, episode.is_over[0], info
 
     def render(self) -> Any:
         """Each arm's pulls and mean reward, and the regret, as text or as a picture."""
@@ -136,114 +130,95 @@ class BanditEnv(gym.Env[Observation, Any]):
             arm_names=self.arm_names,
             pulls=world.pulls,
             earned=world.earned,
-            regret=float(world.accounts[_world.REGRET]),
+            regret=float(world.accounts[REGRET]),
             corruption=world.corruption,
         )
         return draw(scene, self.render_mode)
 
     @property
+    def n_arms(self) -> int:
+        """The number of arms. It cannot be set."""
+        return self._setting.n_arms
+
+    @n_arms.setter
+    def n_arms(self, _: int) -> None:
+        refuse_new_size("n_arms")
+
+    @property
+    def n_experts(self) -> int | None:
+        """The number of experts, or `None` without advice. It cannot be set."""
+        return self._setting.n_experts
+
+    @n_experts.setter
+    def n_experts(self, _: int | None) -> None:
+        refuse_new_size("n_experts")
+
+    @property
     def horizon(self) -> int:
         """The number of rounds in an episode. A new value holds from the next `reset`."""
-        return self._plan.horizon
+        return self._blueprint.plan.horizon
 
     @horizon.setter
     def horizon(self, horizon: int) -> None:
-        self._plan = dataclasses.replace(self._plan, horizon=checked_horizon(horizon))
+        blueprint = self._blueprint
+        plan = dataclasses.replace(blueprint.plan, horizon=checked_horizon(horizon))
+        self._blueprint = dataclasses.replace(blueprint, plan=plan)
 
     @property
     def last_means(self) -> NDArray[np.float64]:
         """The arms' true means in the round just played, after any corruption."""
-        world = self._episode()
+        episode = self._current
+        if episode is None:
+            raise _NoRoundYetError(_NOT_STARTED)
+        world = episode.world
         if not world.played:
-            raise ResetNeededError("No round has been played since reset().")
+            raise _NoRoundYetError("No round has been played since reset().")
         return world.paid[world.arm_order] if world.arm_order.size else world.paid.copy()
+
+    @property
+    def _setting(self) -> Setting:
+        return self._blueprint.setting
+
+    @property
+    def _calls_python(self) -> bool:
+        return self._blueprint.calls_python
 
     def _law(self) -> list[Any]:
         """Everything but the seed that an episode's course depends on."""
-        options = (self._sharpness, self._noise, self._attack, self._budget, self._shuffle)
-        return [self._plan, self.n_arms, *options]
+        return [self._blueprint]
 
     def _episode(self) -> World:
-        if self._stepper is None:
-            raise ResetNeededError("No episode has started: call reset() first.")
-        return self._stepper.world
+        episode = self._current
+        if episode is None:
+            raise ResetNeededError(_NOT_STARTED)
+        return episode.world
 
-    def _why_no_step(self) -> str:
-        world = self._episode()
-        if world.played == world.board.horizon:
-            return f"The episode ended at its horizon of {world.played:,} rounds: call reset()."
-        return "The episode stopped at an error: call reset()."
+    def _abandon_episode(self) -> None:
+        """No one, not even a vector that holds its world, may step it from now on."""
+        if (episode := self._current) is not None:
+            episode.world.abandoned = True
 
-    def _observe(self, world: World) -> Observation:
-        if not self.n_experts:
-            return np.zeros(1, np.float32)
-        observed = world.board.observed
-        return observed[world.expert_order].ravel() if self._shuffle else observed.flatten()
+    def __copy__(self) -> Self:
+        """A copy that goes its own way from here, and shares only what never changes."""
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        shared = {id(table): table for table in self._blueprint.plan.tables}
+        twin._current = copy.deepcopy(self._current, shared)
+        twin._np_random = copy.deepcopy(self._np_random)
+        twin.action_space = own_space(self.action_space)
+        twin.observation_space = own_space(self.observation_space)
+        return twin
 
-    def _step_with_user_rules(self, stepper: Stepper, action: int) -> float:
-        world, adversary = stepper.world, self._user_adversary
-        if adversary and not self.n_experts:
-            adversary.write_means(self._last_reward)
-        if self._user_attack:
-            self._user_attack.write_proposal(self._last_reward)
-        self._last_reward = reward = _world.step.raw(stepper.address, action)
-        # Until the adversary has given the next round's advice, no step can be taken.
-        rounds_left, self._rounds_left = self._rounds_left - 1, 0
-        if adversary and self.n_experts and rounds_left:
-            adversary.write_means(reward)
-            _world.advise(world)
-        self._rounds_left = rounds_left
-        return reward
 
-    def _new_world(self) -> World:
-        rng, plan = self.np_random, self._plan
-        n_arms, n_experts = self.n_arms, self.n_experts or 0
-        values = np.zeros(plan.size)
-        board = Board(
-            horizon=self.horizon,
-            key=int(rng.integers(2**63)),
-            values=values,
-            means=np.zeros(n_arms) if n_experts else values,
-            last_arm=-1,
-            observed=np.zeros((n_experts, n_arms), np.float32),
-            advice=np.zeros((n_experts, n_arms)),
-        )
-        order = (
-            rng.permutation(np.arange(plan.size, dtype=np.int64)) if self._shuffle else _NO_ORDER
-        )
-        world = World(
-            board=board,
-            ledger=new_ledger(plan.size),
-            rng=Stream(),
-            noise=self._noise,
-            next_change=NEVER,
-            truly_best=-1,
-            generates_advice=self._sharpness is not None,
-            sharpness=self._sharpness or 0.0,
-            expert_means=np.zeros(n_experts),
-            budget=self._budget,
-            paid=np.zeros(n_arms),
-            arm_order=_NO_ORDER if n_experts else order,
-            expert_order=order if n_experts else _NO_ORDER,
-            shown_advice=board.advice.copy() if self._shuffle else board.advice,
-            pulls=np.zeros(n_arms, np.int64),
-            earned=np.zeros(n_arms),
-            accounts=np.zeros(len(ACCOUNT_NAMES)),
-        )
-        if plan.start is not None:
-            regime = plan.start(self.horizon, rng)
-            world.regime, world.regime_state = regime.kernel, regime.state
-            world.next_change, world.truly_best = 1, regime.truly_best
-            if callable(self._attack) and not n_experts:
-                # A user's attack is shown the means before the first step has asked for them.
-                board.t, world.changed = 1, True
-                world.next_change = regime.kernel(regime.state, board)
-        if self._attack is not None:
-            world.proposal = np.zeros(n_arms)
-        if isinstance(self._attack, str):
-            world.attack, world.has_attack = ATTACKS[self._attack], True
-            world.attack_state = AttackState(proposal=world.proposal)
-        return world
+def own_space(space: gym.Space[Any]) -> gym.Space[Any]:
+    """A copy of a space that shares its bounds but not its generator."""
+    twin = copy.copy(space)
+    twin._np_random = copy.deepcopy(space._np_random)
+    return twin
+
+
+def refuse_new_size(name: str) -> NoReturn:
+    raise AttributeError(f"{name} cannot be set. Make a new environment of the size that you want.")
 
 
 def checked_attack(attack: Any) -> str | Callable[..., Any]:

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._core import checks as check
+from .._core.advice import advice_fault
 from .._core.limits import require_memory
-from .._world.board import advice_fault
 from .base import BanditEnv
 
 

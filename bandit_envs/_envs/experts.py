@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core import checks as check
+from .._core.advice import advice_fault
 from .._core.checks import checks_options
 from .._core.limits import TooLargeError, require_memory
 from .._world import plans
-from .._world.board import advice_fault
 from .._world.plans import DEFAULT_GAP, DEFAULT_HORIZON, DEFAULT_SIZE
 from .._world.regimes.plan import Plan
 from .._world.user_rules import View

@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import gymnasium as gym
 import numpy as np
@@ -12,51 +12,17 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from .._core import checks as check
+from .._core.accounts import ACCOUNT_NAMES
 from .._core.limits import require_memory
-from .._jit import Ints, Kernel, Matrix, SingleMatrix, Struct, call, kernel
-from .._jit.structs import struct_at
-from .._world.rounds import World, close_accounts, play
-from .base import BanditEnv, ResetNeededError
+from .._world.batch import OUT_OF_DATE, PLAYED, REFUSED, Batch, Roster, step_all
+from .._world.rounds import play
+from .base import BanditEnv, ResetNeededError, own_space
 from .registration import ENV_IDS
 
 MAX_ENVS = 10**6
-_BAD_ACTION, _PLAIN, _EPISODE_EDGE = 0, 1, 2
-_world_at = struct_at(World)
-
-
-class _Batch(Struct):
-    play: Kernel[float]
-    worlds: Ints  # Their addresses.
-    n_arms: int
-    actions: Ints
-    outcomes: Matrix  # Rows of reward, regret, gap regret and corruption.
-    observations: SingleMatrix
-
-
-@kernel
-def _step(batch: _Batch) -> int:
-    """Step each world whose episode is not over. Says whether any episode is over, or was."""
-    worlds, actions, outcomes = batch.worlds, batch.actions, batch.outcomes
-    for i in range(len(worlds)):
-        world = _world_at(worlds[i])
-        if not 0 <= actions[i] < batch.n_arms and world.played < world.board.horizon:
-            return _BAD_ACTION
-    status = _PLAIN
-    for i in range(len(worlds)):
-        world = _world_at(worlds[i])
-        if world.played < world.board.horizon:
-            outcomes[0, i] = call(batch.play, world, actions[i])
-            close_accounts(world)
-            for account in range(len(world.accounts)):
-                outcomes[1 + account, i] = world.accounts[account]
-            observed = world.board.observed
-            for shown in range(len(observed)):
-                expert = world.expert_order[shown] if len(world.expert_order) else shown
-                for arm in range(batch.n_arms):
-                    batch.observations[i, shown * batch.n_arms + arm] = observed[expert, arm]
-        if world.played == world.board.horizon:
-            status = _EPISODE_EDGE
-    return status
+# Each account's row of the outcomes, its key, and the key of Gymnasium's mask for it.
+_INFO_ROWS = tuple((row, name, f"_{name}") for row, name in enumerate(ACCOUNT_NAMES, 1))
+_SPACES = ("action_space", "observation_space", "single_action_space", "single_observation_space")
 
 
 class _NativeVectorEnv(VectorEnv[Any, Any, Any]):
@@ -64,24 +30,26 @@ class _NativeVectorEnv(VectorEnv[Any, Any, Any]):
 
     def __init__(self, envs: Sequence[BanditEnv]) -> None:
         first, count = envs[0], len(envs)
-        self._envs, self.num_envs = list(envs), count
+        self._envs, self.num_envs = tuple(envs), count
         self.metadata = {**first.metadata, "autoreset_mode": AutoresetMode.NEXT_STEP}
         self.render_mode = first.render_mode
         self.single_action_space = first.action_space
         self.single_observation_space = first.observation_space
         self.action_space = batch_space(first.action_space, count)
         self.observation_space = batch_space(first.observation_space, count)
-        self._batch = _Batch(
+        self._setting = first._setting
+        self._batch = Batch(
             play=play,
-            worlds=np.zeros(count, np.int64),
-            n_arms=first.n_arms,
             actions=np.zeros(count, np.int64),
-            outcomes=np.zeros((4, count)),
-            observations=np.zeros(self.observation_space.shape or (), np.float32),
+            outcomes=np.zeros((1 + len(ACCOUNT_NAMES), count)),
+            observations=np.zeros((count, first._blueprint.observation_size), np.float32),
+            truncated=np.zeros(count, np.bool_),
+            was_over=np.zeros(count, np.bool_),
         )
-        self._over = np.zeros(count, np.bool_)  # These reset in the next step.
-        self._all = np.ones(count, np.bool_)
-        self._is_ready = False
+        self._roster = Roster()  # The kernel says when it is out of date.
+        # A step copies these at once: `terminated`, then each account's mask.
+        self._flags = np.ones(self._batch.outcomes.shape, np.bool_)
+        self._flags[0] = False
 
     @property
     def np_random(self) -> Any:
@@ -99,52 +67,40 @@ class _NativeVectorEnv(VectorEnv[Any, Any, Any]):
         self, *, seed: int | Sequence[int | None] | None = None, options: Any = None
     ) -> tuple[NDArray[np.float32], dict[str, Any]]:
         """Environment i gets `seed + i`, or `seed[i]`. `options["reset_mask"]` picks some."""
-        count = self.num_envs
+        count = len(self._envs)
         seeds: Sequence[int | None]
         if seed is None or isinstance(seed, int | np.integer):
             seeds = [None if seed is None else int(seed) + i for i in range(count)]
         elif len(seeds := seed) != count:
             raise ValueError(f"seed must list {count} seeds, one for each, not {len(seeds)}.")
-        chosen = np.array((options or {}).get("reset_mask", self._all))
+        chosen = np.array((options or {}).get("reset_mask", np.ones(count, np.bool_)))
         if chosen.shape != (count,) or chosen.dtype != np.bool_:
             raise ValueError(f"options['reset_mask'] must be an array of {count} booleans.")
         self._restart(chosen, seeds)
         info = {}
-        for key in ("regret", "gap_regret", "corruption"):
-            info[key], info[f"_{key}"] = np.zeros(count), chosen.copy()
+        for _, name, mask_name in _INFO_ROWS:
+            info[name], info[mask_name] = np.zeros(count), chosen.copy()
         return self._batch.observations.copy(), info
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         """The step after an episode's last ignores its action, resets, and pays 0."""
-        batch, every = self._batch, self._all
-        if not self._is_ready:
-            raise ResetNeededError("Call reset() on every environment before step().")
-        given = np.asarray(actions)
-        if given.shape != every.shape or given.dtype.kind not in "iub":
+        batch, roster = self._batch, self._roster
+        given, places = np.asarray(actions), batch.actions
+        if given.shape != places.shape or given.dtype.kind not in "iub":
+            self._new_roster()  # The want of a reset is the first thing to report.
             raise ValueError(
-                f"actions must be {self.num_envs} integers, one for each environment, not "
+                f"actions must be {len(places)} integers, one for each environment, not "
                 f"{check.shown(actions)}."
             )
-        batch.actions[:] = given
-        status = _step.raw(batch.address)
-        if status == _BAD_ACTION:
-            for i in np.flatnonzero(~self._over):
-                check.arm_number(f"The action of environment {i}", given[i], batch.n_arms)
-        if status == _EPISODE_EDGE:
-            self._restart(self._over.copy(), [None] * self.num_envs)
-            worlds = [env._episode() for env in self._envs]
-            self._over[:] = [world.played == world.board.horizon for world in worlds]
-        outcomes = batch.outcomes.copy()
-        info = {
-            "regret": outcomes[1],
-            "_regret": every.copy(),
-            "gap_regret": outcomes[2],
-            "_gap_regret": every.copy(),
-            "corruption": outcomes[3],
-            "_corruption": every.copy(),
-        }
-        terminated = np.zeros(self.num_envs, np.bool_)
-        return batch.observations.copy(), outcomes[0], terminated, self._over.copy(), info
+        places[...] = given
+        status = step_all.raw(batch.address, roster.address)
+        if status != PLAYED:
+            self._finish_step(status, given)
+        outcomes, flags, info = batch.outcomes.copy(), self._flags.copy(), {}
+        for row, name, mask_name in _INFO_ROWS:
+            info[name] = outcomes[row]
+            info[mask_name] = flags[row]
+        return batch.observations.copy(), outcomes[0], flags[0], batch.truncated.copy(), info
 
     def render(self) -> Any:
         return self.call("render")
@@ -160,25 +116,53 @@ class _NativeVectorEnv(VectorEnv[Any, Any, Any]):
         return self.call(name)
 
     def set_attr(self, name: str, values: Any) -> None:
-        listed = values if isinstance(values, list | tuple) else [values] * self.num_envs
-        if len(listed) != self.num_envs:
-            raise ValueError(f"values must list {self.num_envs} values, not {len(listed)}.")
+        listed = values if isinstance(values, list | tuple) else [values] * len(self._envs)
+        if len(listed) != len(self._envs):
+            raise ValueError(f"values must list {len(self._envs)} values, not {len(listed)}.")
         for env, value in zip(self._envs, listed, strict=True):
             setattr(env, name, value)
+
+    def _finish_step(self, status: int, actions: NDArray[Any]) -> None:
+        batch = self._batch
+        if status == OUT_OF_DATE:
+            self._roster = roster = self._new_roster()
+            status = step_all.raw(batch.address, roster.address)
+        if status in (OUT_OF_DATE, REFUSED):
+            for i, world in enumerate(self._new_roster().worlds):
+                if world.played < world.board.horizon:
+                    check.arm_number(f"The action of environment {i}", actions[i], len(world.pulls))
+            raise RuntimeError("Another thread used this vector environment during step().")
+        if status != PLAYED:
+            self._restart(batch.was_over, [None] * len(self._envs))
+
+    def _new_roster(self) -> Roster:
+        """The copies' worlds as they are now, whoever reset them."""
+        worlds = []
+        for i, env in enumerate(self._envs):
+            if env._setting != self._setting or env._calls_python:
+                raise ValueError(f"Environment {i} has been rebuilt as another kind of problem.")
+            episode = env._current
+            if episode is None or episode.world.abandoned:
+                raise ResetNeededError("Call reset() on every environment before step().")
+            worlds.append(episode.world)
+        return Roster(worlds)
 
     def _restart(self, chosen: NDArray[np.bool_], seeds: Sequence[int | None]) -> None:
         batch = self._batch
         for i in np.flatnonzero(chosen).tolist():
             batch.observations[i], _ = self._envs[i].reset(seed=seeds[i])
-            batch.worlds[i] = self._envs[i]._episode().address
             batch.outcomes[:, i] = 0.0
-            self._over[i] = False
-        self._is_ready = bool(batch.worlds.all())
+            batch.truncated[i] = False
 
-    def __setstate__(self, attributes: dict[str, Any]) -> None:
-        vars(self).update(attributes)
-        for i in np.flatnonzero(self._batch.worlds):  # The copies live at new addresses.
-            self._batch.worlds[i] = self._envs[i]._episode().address
+    def __copy__(self) -> Self:
+        """A copy that goes its own way from here, and shares only what never changes."""
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        twin._envs = tuple(map(copy.copy, self._envs))
+        twin._batch, twin._roster = copy.deepcopy(self._batch), Roster()
+        for name in _SPACES:
+            setattr(twin, name, own_space(getattr(self, name)))
+        return twin
 
 
 def make_vec(id: str, n: int, **kwargs: Any) -> VectorEnv[Any, Any, Any]:
@@ -199,9 +183,8 @@ def make_vec(id: str, n: int, **kwargs: Any) -> VectorEnv[Any, Any, Any]:
     first = gym.make(env_id, **kwargs)
     if not isinstance(first, BanditEnv) or first._calls_python:
         return SyncVectorEnv([partial(gym.make, env_id, **kwargs)] * count)
-    entries = first.n_arms * (first.n_experts or 1)
+    entries = max(first.n_arms, first._setting.context_size)
     require_memory(count * (10_000 + 80 * entries), f"{count:,} environments")
-    # Until its first reset, an environment holds nothing that changes, so copies share a table.
-    vector = _NativeVectorEnv([copy.copy(first) for _ in range(count)])
+    vector = _NativeVectorEnv([copy.copy(first) for _ in range(count)])  # They share a table.
     vector.spec = first.spec
     return vector

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._core import checks as check
+from .._core.advice import checked_advice
 from .._core.user_code import UserCode
-from .board import checked_advice
-from .rounds import World
+from .world import World
 
 
 @dataclass(frozen=True)
@@ -43,14 +43,14 @@ class UserRule:
 
     def __init__(self, role: str, rule: Callable[..., Any], world: World) -> None:
         self.code = UserCode(role, rule)
-        self._world = world
+        self._role, self._world = role, world
         self._rng = np.random.default_rng([world.board.key, *role.encode()])
 
-    def write_means(self, last_reward: float | None) -> None:
+    def write_means(self) -> None:
         """Ask an adversary for the coming round."""
         world, board = self._world, self._world.board
-        answer = self._ask(last_reward)
-        n_experts, n_arms = board.observed.shape
+        answer = self._ask()
+        n_experts, n_arms = _count_experts(world), len(world.pulls)
         with_advice = n_experts > 0 and _is_pair(answer)
         try:
             if with_advice:
@@ -65,17 +65,17 @@ class UserRule:
         world.generates_advice = n_experts > 0 and not with_advice
         world.changed = True
 
-    def write_proposal(self, last_reward: float | None) -> None:
+    def write_proposal(self) -> None:
         """Ask an attack how it would corrupt the coming round."""
         world = self._world
-        answer = self._ask(last_reward, world.board.means.copy())
+        answer = self._ask(world.board.means.copy())
         try:
             world.proposal[:] = check.unit_vector("means", answer, len(world.proposal))
         except ValueError as fault:
             raise self.code.bad_answer(world.played + 1, fault) from None
         world.proposed = True
 
-    def _ask(self, last_reward: float | None, *arguments: Any) -> Any:
+    def _ask(self, *arguments: Any) -> Any:
         world, board = self._world, self._world.board
         pulls = world.pulls.copy()
         if world.arm_order.size:
@@ -87,11 +87,21 @@ class UserRule:
             n_arms=len(pulls),
             pulls=pulls,
             last_arm=board.last_arm if world.played else None,
-            last_reward=last_reward,
+            last_reward=world.last_reward if world.played else None,
             rng=self._rng,
-            n_experts=len(board.observed) or None,
+            n_experts=_count_experts(world) or None,
         )
-        return self.code.ask(view.t, view, *arguments)
+        answer = self.code.ask(view.t, view, *arguments)
+        if world.abandoned or world.played != view.t - 1:
+            raise RuntimeError(
+                f"The environment was stepped or reset while its {self._role} was choosing round "
+                f"{view.t}. Neither the {self._role} nor another thread may do that."
+            )
+        return answer
+
+
+def _count_experts(world: World) -> int:
+    return len(world.expert_means) if world.has_context else 0
 
 
 def _is_pair(answer: Any) -> bool:

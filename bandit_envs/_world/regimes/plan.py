@@ -57,6 +57,11 @@ class Plan:
     adversary: Callable[..., Any] | None = None  # A user's own, in place of `start`.
     n_rows: int | None = None  # Of a table that is played at most once through.
 
+    @property
+    def tables(self) -> list[Any]:
+        """The arrays that every episode reads and none writes."""
+        return [each for each in getattr(self.start, "args", ()) if isinstance(each, np.ndarray)]
+
     def __post_init__(self) -> None:
         if self.n_rows is not None and self.horizon > self.n_rows:
             raise ValueError(

@@ -4,8 +4,7 @@ import numpy as np
 
 from ..._jit import Ints, Matrix, SingleMatrix, Struct, kernel
 from ..._jit.random import to_unit
-from ..board import Board
-from ..rounds import REGIME_LANE, luck
+from ..board import REGIME_LANE, Board, random_bits
 from .plan import Regime
 
 ORDERS = ("given", "shuffle", "resample")
@@ -23,7 +22,7 @@ def _write_means(state: _Rows, board: Board) -> int:
     rewards, means, observed = state.rewards, board.means, board.observed
     row = board.t - 1
     if state.resamples:
-        row = min(int(to_unit(luck(board, REGIME_LANE)) * len(rewards)), len(rewards) - 1)
+        row = min(int(to_unit(random_bits(board, REGIME_LANE)) * len(rewards)), len(rewards) - 1)
     elif len(state.shuffled):
         row = state.shuffled[row]
     for arm in range(len(means)):

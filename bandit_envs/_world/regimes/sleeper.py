@@ -1,8 +1,7 @@
 """An arm that has been worse for half of the run, and so is neglected, becomes far the best."""
 
 from ..._jit import Struct, kernel
-from ..board import Board
-from ..rounds import NEVER
+from ..board import NEVER, Board
 from .plan import Instance, Regime
 
 

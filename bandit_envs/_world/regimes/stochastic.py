@@ -4,8 +4,7 @@ import dataclasses
 import math
 
 from ..._jit import Floats, Struct, kernel
-from ..board import Board
-from ..rounds import NEVER
+from ..board import NEVER, Board
 from .plan import Instance, Regime
 
 

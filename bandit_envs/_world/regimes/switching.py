@@ -1,8 +1,7 @@
 """One arm leads for the first third of the run, and another from then on."""
 
 from ..._jit import Struct, kernel
-from ..board import Board
-from ..rounds import NEVER
+from ..board import NEVER, Board
 from .plan import Instance, Regime
 
 

@@ -173,7 +173,7 @@ def test_noise_has_the_arms_mean():
 
 
 @pytest.mark.parametrize("noise", ["bernoulli", "beta"])
-def test_luck_depends_on_the_round_and_arm_but_not_on_earlier_play(noise):
+def test_noise_depends_on_the_round_and_arm_but_not_on_earlier_play(noise):
     def rewards(actions):
         env = started("Bandit/Stochastic-v0", means=[0.5, 0.5], noise=noise)
         return np.array([env.step(action)[1] for action in actions])

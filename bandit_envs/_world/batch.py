@@ -1,0 +1,75 @@
+"""One round of many worlds, in one compiled call."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from .._jit import Flags, Ints, Kernel, Matrix, SingleMatrix, Struct, call, inline, kernel
+from .._jit.structs import struct_at
+from .rounds import close_accounts
+from .world import World, may_play
+
+# After the first two, no world has been stepped.
+OUT_OF_DATE, REFUSED, PLAYED, RESETS_DUE = range(4)
+_world_at = struct_at(World)
+
+
+class Roster(Struct):
+    """Worlds and their addresses. It never changes, so no address outlives its world."""
+
+    addresses: Ints
+
+    def __init__(self, worlds: Iterable[World] = ()) -> None:
+        self.worlds = tuple(worlds)
+        super().__init__(addresses=np.array([world.address for world in self.worlds], np.int64))
+
+    def __reduce__(self) -> tuple[type["Roster"], tuple[tuple[World, ...]]]:
+        return Roster, (self.worlds,)  # The copies live at new addresses.
+
+
+class Batch(Struct):
+    """Each array has a place for each world."""
+
+    play: Kernel[float]
+    actions: Ints
+    outcomes: Matrix  # A row of rewards, then one for each account.
+    observations: SingleMatrix
+    truncated: Flags
+    was_over: Flags  # These were not stepped, and are due a reset.
+
+
+@inline
+def _report(batch: Batch, i: int, world: World) -> None:
+    close_accounts(world)
+    for account in range(len(world.accounts)):
+        batch.outcomes[1 + account, i] = world.accounts[account]
+    observation = world.observation
+    rows, width = observation.shape
+    for row in range(rows):
+        for column in range(width):
+            batch.observations[i, row * width + column] = observation[row, column]
+    batch.truncated[i] = world.is_over[0] = world.played == world.board.horizon
+
+
+@kernel
+def step_all(batch: Batch, roster: Roster) -> int:
+    """Step each world whose episode is not over, or else none of them."""
+    addresses, actions = roster.addresses, batch.actions
+    if len(addresses) != len(actions):
+        return OUT_OF_DATE
+    status = PLAYED
+    for i in range(len(addresses)):
+        world = _world_at(addresses[i])
+        if world.abandoned or world.observation.size != batch.observations.shape[1]:
+            return OUT_OF_DATE
+        batch.was_over[i] = world.played == world.board.horizon
+        if batch.was_over[i]:
+            status = RESETS_DUE
+        elif not may_play(world, actions[i]):
+            return REFUSED
+    for i in range(len(addresses)):
+        world, action = _world_at(addresses[i]), actions[i]
+        if may_play(world, action):  # Asked again, as another thread may be writing the actions.
+            batch.outcomes[0, i] = call(batch.play, world, action)
+            _report(batch, i, world)
+    return status

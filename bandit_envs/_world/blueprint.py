@@ -1,0 +1,122 @@
+"""What an environment's constructor fixes, and how each episode's world is built from it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._core.accounts import ACCOUNTS
+from .._core.setting import Advice, Setting
+from .._jit import Ints
+from .._jit.random import Stream
+from .attacks import ATTACKS, AttackState
+from .board import NEVER, Board
+from .ledger import new_ledger
+from .noise import NOISES
+from .regimes.plan import Plan
+from .world import World
+
+
+@dataclass(frozen=True)
+class Blueprint:
+    """It is only ever replaced whole, so that the sizes in a world agree with each other."""
+
+    setting: Setting
+    plan: Plan
+    noise: str
+    shuffle: bool
+    sharpness: float | None = None  # Of generated advice.
+    attack: str | Callable[..., Any] | None = None
+    budget: float = 0.0
+
+    @property
+    def calls_python(self) -> bool:
+        return self.plan.adversary is not None or callable(self.attack)
+
+    @property
+    def observation_size(self) -> int:
+        return self.setting.context_size or 1
+
+    def new_world(self, rng: np.random.Generator) -> World:
+        n_arms, n_choices = self.setting.n_arms, self.setting.n_choices
+        board = Board(
+            horizon=self.plan.horizon,
+            key=int(rng.integers(2**63)),
+            values=np.zeros(n_choices),
+            last_arm=-1,
+        )
+        world = World(
+            board=board,
+            ledger=new_ledger(n_choices),
+            rng=Stream(),
+            noise=NOISES.index(self.noise),
+            open_until=board.horizon,
+            next_change=NEVER,
+            truly_best=-1,
+            paid=np.zeros(n_arms),
+            pulls=np.zeros(n_arms, np.int64),
+            earned=np.zeros(n_arms),
+            is_over=np.zeros(1, np.bool_),
+            accounts=np.zeros(len(ACCOUNTS)),
+        )
+        order = np.arange(n_choices if self.shuffle else 0, dtype=np.int64)
+        if self.shuffle:
+            rng.shuffle(order)
+        _ADD_CONTEXT[type(self.setting.context)](self, world, order)
+        self._add_attack(world)
+        share_arrays(world)
+        self._add_regime(world, rng)
+        return world
+
+    def _add_attack(self, world: World) -> None:
+        if self.attack is not None:
+            world.budget, world.proposal = self.budget, np.zeros(self.setting.n_arms)
+        if isinstance(self.attack, str):
+            world.attack, world.attack_state = ATTACKS[self.attack], AttackState()
+            world.has_attack = True
+
+    def _add_regime(self, world: World, rng: np.random.Generator) -> None:
+        if self.plan.start is None:
+            return
+        regime = self.plan.start(self.plan.horizon, rng)
+        world.regime, world.regime_state = regime.kernel, regime.state
+        world.next_change, world.truly_best = 1, regime.truly_best
+        if callable(self.attack) and not world.has_context:
+            # A user's attack is shown the means before the first step has asked for them.
+            world.board.t, world.changed = 1, True
+            world.next_change = regime.kernel(regime.state, world.board)
+
+
+def _add_no_context(_: Blueprint, world: World, order: Ints) -> None:
+    world.arm_order, world.observation = order, np.zeros((1, 1), np.float32)
+
+
+def _add_advice(blueprint: Blueprint, world: World, order: Ints) -> None:
+    board = world.board
+    n_experts, n_arms = shape = blueprint.setting.n_choices, blueprint.setting.n_arms
+    board.means = np.zeros(n_arms)
+    board.observed, board.advice = np.zeros(shape, np.float32), np.zeros(shape)
+    world.has_context, world.expert_means, world.expert_order = True, np.zeros(n_experts), order
+    world.arm_order = np.zeros(0, np.int64)
+    if blueprint.shuffle:
+        world.observation, world.shown_advice = board.observed.copy(), board.advice.copy()
+    if blueprint.sharpness is not None:
+        world.generates_advice, world.sharpness = True, blueprint.sharpness
+    if blueprint.plan.adversary is not None:
+        world.open_until = 0
+
+
+_ADD_CONTEXT = {type(None): _add_no_context, Advice: _add_advice}
+
+
+def share_arrays(world: World) -> None:
+    """Tie the fields that are one array under two names. Unpickling can part them."""
+    board = world.board
+    if not world.has_context:
+        board.means = board.values
+    elif not world.expert_order.size:
+        world.observation, world.shown_advice = board.observed, board.advice
+    if world.has_attack:
+        assert isinstance(world.attack_state, AttackState)
+        world.attack_state.proposal = world.proposal

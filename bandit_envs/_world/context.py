@@ -1,0 +1,83 @@
+"""What is seen before an arm is chosen: the experts' advice."""
+
+from .._core.advice import ADVICE_TOLERANCE
+from .._jit import Floats, Matrix, SingleMatrix, helper, inline, kernel
+from .._jit.random import below, uniform
+from .board import ADVICE_LANE, random_bits
+from .world import World, run_regime
+
+GOOD_ARM_MEAN, OTHER_ARM_MEAN = 0.8, 0.3  # With generated advice.
+
+
+@inline
+def normalise_advice(observed: SingleMatrix, advice: Matrix) -> bool:
+    """Widen advice to float64 rows that sum to 1. False if a row is no distribution."""
+    valid = True
+    for expert in range(observed.shape[0]):
+        total = 0.0
+        for arm in range(observed.shape[1]):
+            total += observed[expert, arm]
+            valid &= observed[expert, arm] >= 0
+        valid &= abs(total - 1.0) <= ADVICE_TOLERANCE
+        scale = 1.0 / total
+        for arm in range(observed.shape[1]):
+            advice[expert, arm] = observed[expert, arm] * scale
+    return valid
+
+
+@inline
+def advised_mean(advice: Matrix, expert: int, means: Floats) -> float:
+    total = 0.0
+    for arm in range(len(means)):
+        total += advice[expert, arm] * means[arm]
+    return total
+
+
+@helper
+def _generate_advice(world: World) -> None:
+    board, rng = world.board, world.rng
+    means, observed, accuracies = board.means, board.observed, board.values
+    n_arms = len(means)
+    rng.state = random_bits(board, ADVICE_LANE)
+    good = below(rng, n_arms)
+    board.best_arm = good
+    for arm in range(n_arms):
+        means[arm] = OTHER_ARM_MEAN
+    means[good] = GOOD_ARM_MEAN
+    spread = (1.0 - world.sharpness) / n_arms
+    for expert in range(len(accuracies)):
+        wrong = good + 1 + below(rng, max(n_arms - 1, 1))
+        wrong = wrong - n_arms if wrong >= n_arms else wrong
+        named = good if uniform(rng) < accuracies[expert] else wrong
+        for arm in range(n_arms):
+            observed[expert, arm] = spread
+        observed[expert, named] = spread + world.sharpness
+
+
+@inline
+def _show_advice(world: World) -> None:
+    board = world.board
+    if world.generates_advice:
+        _generate_advice(world)
+    normalise_advice(board.observed, board.advice)
+    for shown in range(len(world.expert_order)):
+        expert = world.expert_order[shown]
+        for arm in range(len(board.means)):
+            world.shown_advice[shown, arm] = board.advice[expert, arm]
+            world.observation[shown, arm] = board.observed[expert, arm]
+
+
+@helper
+def set_up_round(world: World) -> None:
+    """Give the coming round its means and its context, unless the episode is over."""
+    if world.played < world.board.horizon:
+        run_regime(world)
+        _show_advice(world)
+        world.changed = True
+
+
+@kernel
+def open_round(world: World) -> None:
+    """Set up a round that no step has: the first, or one that a user's adversary has written."""
+    set_up_round(world)
+    world.open_until = min(max(world.open_until, world.played + 1), world.board.horizon)

@@ -1,0 +1,67 @@
+"""The compiled state of an episode: the one truth about its sizes and its round."""
+
+from .._jit import Flags, Floats, Ints, Kernel, Matrix, SingleMatrix, Struct, call, inline
+from .._jit.random import Stream
+from .board import Board
+from .ledger import Ledger
+
+
+class World(Struct):
+    """The whole state of an episode."""
+
+    board: Board
+    ledger: Ledger
+    rng: Stream  # Scratch: it is reseeded from the board's key before each use.
+    noise: int
+    played: int  # Rounds finished.
+    open_until: int  # The horizon, or the last round for which a user's adversary has given advice.
+    abandoned: bool  # Its environment has begun another reset.
+
+    regime: Kernel[int]  # (state, board) -> the next round in which the means change
+    regime_state: Struct
+    next_change: int
+    changed: bool  # The paid means are out of date.
+    truly_best: int  # The arm or expert that `gap_regret` is against; −1 if none is.
+
+    has_context: bool  # Each round is then set up before its step, so that it can be observed.
+    observation: SingleMatrix  # The context as agents see it; a single 0 if there is none.
+    generates_advice: bool
+    sharpness: float
+    expert_means: Floats
+
+    attack: Kernel[int]  # (state, board) -> whether it has written a proposal
+    attack_state: Struct
+    has_attack: bool
+    proposed: bool  # A user's attack has written one.
+    proposal: Floats
+    budget: float
+    paid: Floats  # The arms' means after corruption.
+
+    arm_order: Ints  # The instance's arm behind each action; empty unless arms are shuffled.
+    expert_order: Ints  # The same for experts.
+    shown_advice: Matrix  # The board's advice, in that order.
+
+    pulls: Ints  # By action.
+    earned: Floats  # By action.
+    reward: float
+    last_reward: float  # Kept by `step` alone, for a user's rules.
+    is_over: Flags  # One flag for `env.step`, in an array because Python reads that fastest.
+    gap_regret: float
+    corruption: float
+    accounts: Floats  # In the order of `ACCOUNTS`. Up to date only after `close_accounts`.
+
+
+@inline
+def may_play(world: World, action: int) -> bool:
+    """Whether `play` would stay inside every array."""
+    in_episode = world.played < world.open_until and not world.abandoned
+    return in_episode and 0 <= action < len(world.pulls)
+
+
+@inline
+def run_regime(world: World) -> None:
+    board = world.board
+    board.t = world.played + 1
+    if board.t >= world.next_change:
+        world.next_change = call(world.regime, world.regime_state, board)
+        world.changed = True
