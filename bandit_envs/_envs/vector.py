@@ -15,7 +15,6 @@ from .._core import checks as check
 from .._core.accounts import ACCOUNT_NAMES
 from .._core.limits import require_memory
 from .._world.batch import OUT_OF_DATE, PLAYED, REFUSED, Batch, Roster, step_all
-from .._world.rounds import play
 from .base import BanditEnv, ResetNeededError, own_space
 from .registration import ENV_IDS
 
@@ -39,17 +38,14 @@ class _NativeVectorEnv(VectorEnv[Any, Any, Any]):
         self.observation_space = batch_space(first.observation_space, count)
         self._setting = first._setting
         self._batch = Batch(
-            play=play,
             actions=np.zeros(count, np.int64),
             outcomes=np.zeros((1 + len(ACCOUNT_NAMES), count)),
             observations=np.zeros((count, first._blueprint.observation_size), np.float32),
-            truncated=np.zeros(count, np.bool_),
+            flags=np.zeros((2 + len(ACCOUNT_NAMES), count), np.bool_),
             was_over=np.zeros(count, np.bool_),
         )
-        self._roster = Roster()  # The kernel says when it is out of date.
-        # A step copies these at once: `terminated`, then each account's mask.
-        self._flags = np.ones(self._batch.outcomes.shape, np.bool_)
-        self._flags[0] = False
+        self._batch.flags[1:-1] = True
+        self._roster = Roster(self._batch)  # The kernel says when it is out of date.
 
     @property
     def np_random(self) -> Any:
@@ -93,14 +89,14 @@ class _NativeVectorEnv(VectorEnv[Any, Any, Any]):
                 f"{check.shown(actions)}."
             )
         places[...] = given
-        status = step_all.raw(batch.address, roster.address)
+        status = step_all.raw(roster.address)
         if status != PLAYED:
             self._finish_step(status, given)
-        outcomes, flags, info = batch.outcomes.copy(), self._flags.copy(), {}
+        outcomes, flags, info = batch.outcomes.copy(), batch.flags.copy(), {}
         for row, name, mask_name in _INFO_ROWS:
             info[name] = outcomes[row]
             info[mask_name] = flags[row]
-        return batch.observations.copy(), outcomes[0], flags[0], batch.truncated.copy(), info
+        return batch.observations.copy(), outcomes[0], flags[-1], flags[0], info
 
     def render(self) -> Any:
         return self.call("render")
@@ -123,17 +119,16 @@ class _NativeVectorEnv(VectorEnv[Any, Any, Any]):
             setattr(env, name, value)
 
     def _finish_step(self, status: int, actions: NDArray[Any]) -> None:
-        batch = self._batch
         if status == OUT_OF_DATE:
             self._roster = roster = self._new_roster()
-            status = step_all.raw(batch.address, roster.address)
+            status = step_all.raw(roster.address)
         if status in (OUT_OF_DATE, REFUSED):
             for i, world in enumerate(self._new_roster().worlds):
                 if world.played < world.board.horizon:
                     check.arm_number(f"The action of environment {i}", actions[i], len(world.pulls))
             raise RuntimeError("Another thread used this vector environment during step().")
         if status != PLAYED:
-            self._restart(batch.was_over, [None] * len(self._envs))
+            self._restart(self._batch.was_over, [None] * len(self._envs))
 
     def _new_roster(self) -> Roster:
         """The copies' worlds as they are now, whoever reset them."""
@@ -145,21 +140,22 @@ class _NativeVectorEnv(VectorEnv[Any, Any, Any]):
             if episode is None or episode.world.abandoned:
                 raise ResetNeededError("Call reset() on every environment before step().")
             worlds.append(episode.world)
-        return Roster(worlds)
+        return Roster(self._batch, worlds)
 
     def _restart(self, chosen: NDArray[np.bool_], seeds: Sequence[int | None]) -> None:
         batch = self._batch
         for i in np.flatnonzero(chosen).tolist():
             batch.observations[i], _ = self._envs[i].reset(seed=seeds[i])
             batch.outcomes[:, i] = 0.0
-            batch.truncated[i] = False
+            batch.flags[0, i] = False
 
     def __copy__(self) -> Self:
         """A copy that goes its own way from here, and shares only what never changes."""
         twin = object.__new__(type(self))
         vars(twin).update(vars(self))
         twin._envs = tuple(map(copy.copy, self._envs))
-        twin._batch, twin._roster = copy.deepcopy(self._batch), Roster()
+        twin._batch = copy.deepcopy(self._batch)
+        twin._roster = Roster(twin._batch)
         for name in _SPACES:
             setattr(twin, name, own_space(getattr(self, name)))
         return twin

@@ -1,10 +1,12 @@
 """One round of many worlds, in one compiled call."""
 
 from collections.abc import Iterable
+from typing import Annotated
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .._jit import Flags, Ints, Kernel, Matrix, SingleMatrix, Struct, call, inline, kernel
+from .._jit import Flags, Ints, Matrix, SingleMatrix, Struct, call, inline, kernel
 from .._jit.structs import struct_at
 from .rounds import close_accounts
 from .world import World, may_play
@@ -14,28 +16,30 @@ OUT_OF_DATE, REFUSED, PLAYED, RESETS_DUE = range(4)
 _world_at = struct_at(World)
 
 
-class Roster(Struct):
-    """Worlds and their addresses. It never changes, so no address outlives its world."""
-
-    addresses: Ints
-
-    def __init__(self, worlds: Iterable[World] = ()) -> None:
-        self.worlds = tuple(worlds)
-        super().__init__(addresses=np.array([world.address for world in self.worlds], np.int64))
-
-    def __reduce__(self) -> tuple[type["Roster"], tuple[tuple[World, ...]]]:
-        return Roster, (self.worlds,)  # The copies live at new addresses.
-
-
 class Batch(Struct):
     """Each array has a place for each world."""
 
-    play: Kernel[float]
     actions: Ints
     outcomes: Matrix  # A row of rewards, then one for each account.
     observations: SingleMatrix
-    truncated: Flags
+    # `truncated`, a mask for each account, and `terminated`: one array, so that one copy serves.
+    flags: Annotated[NDArray[np.bool_], "bool", 2]
     was_over: Flags  # These were not stepped, and are due a reset.
+
+
+class Roster(Struct):
+    """Worlds and their addresses. It never changes, so no address outlives its world."""
+
+    batch: Batch
+    addresses: Ints
+
+    def __init__(self, batch: Batch, worlds: Iterable[World] = ()) -> None:
+        self.worlds = tuple(worlds)
+        addresses = np.array([world.address for world in self.worlds], np.int64)
+        super().__init__(batch=batch, addresses=addresses)
+
+    def __reduce__(self) -> tuple[type["Roster"], tuple[Batch, tuple[World, ...]]]:
+        return Roster, (self.batch, self.worlds)  # The copies live at new addresses.
 
 
 @inline
@@ -48,12 +52,13 @@ def _report(batch: Batch, i: int, world: World) -> None:
     for row in range(rows):
         for column in range(width):
             batch.observations[i, row * width + column] = observation[row, column]
-    batch.truncated[i] = world.is_over[0] = world.played == world.board.horizon
+    batch.flags[0, i] = world.is_over[0] = world.played == world.board.horizon
 
 
 @kernel
-def step_all(batch: Batch, roster: Roster) -> int:
+def step_all(roster: Roster) -> int:
     """Step each world whose episode is not over, or else none of them."""
+    batch = roster.batch
     addresses, actions = roster.addresses, batch.actions
     if len(addresses) != len(actions):
         return OUT_OF_DATE
@@ -70,6 +75,6 @@ def step_all(batch: Batch, roster: Roster) -> int:
     for i in range(len(addresses)):
         world, action = _world_at(addresses[i]), actions[i]
         if may_play(world, action):  # Asked again, as another thread may be writing the actions.
-            batch.outcomes[0, i] = call(batch.play, world, action)
+            batch.outcomes[0, i] = call(world.play, world, action)
             _report(batch, i, world)
     return status

@@ -15,6 +15,7 @@ from .board import NEVER, Board
 from .ledger import new_ledger
 from .noise import NOISES
 from .regimes.plan import Plan
+from .rounds import play
 from .world import World
 
 
@@ -47,6 +48,7 @@ class Blueprint:
             last_arm=-1,
         )
         world = World(
+            play=play,
             board=board,
             ledger=new_ledger(n_choices),
             rng=Stream(),

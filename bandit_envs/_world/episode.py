@@ -49,9 +49,8 @@ class Episode:
         self.observation = world.observation.reshape(-1)
         self.accounts: Any = world.accounts.data
         self.is_over: Any = world.is_over.data
-        stepper = rounds.Stepper(play=rounds.play, world=world)
         self.has_user_rules = bool(self._adversary or self._attack)
-        self.play: Callable[[int], float] = rounds.step.bound(stepper)
+        self.play: Callable[[int], float] = rounds.step.bound(world)
 
     def play_with_user_rules(self, action: int) -> float:
         """As `play`, with the user's rules asked before and after."""

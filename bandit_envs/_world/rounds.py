@@ -3,7 +3,7 @@
 import math
 
 from .._core.accounts import ACCOUNT_NAMES
-from .._jit import Kernel, Struct, call, helper, inline, kernel
+from .._jit import call, helper, inline, kernel
 from .context import advised_mean, set_up_round
 from .corruption import corrupt, is_attacked
 from .ledger import change_means, record, regret
@@ -71,20 +71,12 @@ def close_accounts(world: World) -> None:
     accounts[_CORRUPTION] = world.corruption
 
 
-class Stepper(Struct):
-    """`play`, held by address so that every caller shares its one compiled copy."""
-
-    play: Kernel[float]
-    world: World
-
-
 @kernel
-def step(stepper: Stepper, action: int) -> float:
+def step(world: World, action: int) -> float:
     """Play one round and bring the accounts up to date, or return NaN and change nothing."""
-    world = stepper.world
     if not may_play(world, action):
         return math.nan
-    world.last_reward = reward = call(stepper.play, world, action)
+    world.last_reward = reward = call(world.play, world, action)
     world.is_over[0] = world.played == world.board.horizon
     close_accounts(world)
     return reward

@@ -9,6 +9,7 @@ from .ledger import Ledger
 class World(Struct):
     """The whole state of an episode."""
 
+    play: Kernel[float]  # Held by address, so that every caller shares its one compiled copy.
     board: Board
     ledger: Ledger
     rng: Stream  # Scratch: it is reseeded from the board's key before each use.
