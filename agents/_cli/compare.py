@@ -20,6 +20,7 @@ from .._evaluation.results.columns import summary_rows
 from .._evaluation.results.report import pulls_table
 from .._evaluation.results.results import Results
 from .common import add_worker_arguments, cluster_executor, count
+from .libraries import import_quickly
 from .outputs import check_not_output, plot_worlds, write_tables
 
 _ARM_AGENTS = ("ftpl-spm", "ftpl-spm-rv", "tsallis-ftrl", "exp3", "ucb1", "thompson")
@@ -72,11 +73,13 @@ def run(arguments: argparse.Namespace) -> None:
         evaluations = _evaluations(arguments)
         folder = _output_folder(arguments)
         worlds = _play(evaluations, arguments)
+        import_quickly("scipy.special")
         if not arguments.json:
             print(_as_text(worlds), end="\n\n", flush=True)
         if folder is not None:
             written = write_tables(folder, worlds, _as_json(worlds))
             if not arguments.no_plot:
+                import_quickly("matplotlib.figure")
                 written = plot_worlds(folder, worlds, evaluations) + written
             print(printable("Wrote " + ", ".join(map(str, written))))
     if arguments.json:

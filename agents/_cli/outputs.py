@@ -60,14 +60,17 @@ def plot_worlds(
 ) -> list[Path]:
     # A bare Figure needs no screen, and spares the import of pyplot.
     from matplotlib.figure import Figure
+    from matplotlib.layout_engine import ConstrainedLayoutEngine
 
     from .._evaluation.results.plots import draw_curves
 
     first = next(iter(worlds.values()))
     paths = [folder / f"{first.metric}.png"]
     if len(worlds) == 1:
-        figure = Figure((8, 4.8), layout="constrained")
+        figure = Figure((8, 4.8))
         first.plot(ax=figure.add_subplot())
+        # A figure that kept its layout engine would be drawn twice.
+        ConstrainedLayoutEngine().execute(figure)
     else:
         # Fixed margins: a layout engine would draw the figure twice.
         figure = Figure((12, 4.4))

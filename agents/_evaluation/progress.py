@@ -1,6 +1,7 @@
 """The progress bar."""
 
 import contextlib
+import importlib
 import sys
 from collections.abc import Callable, Iterator
 
@@ -13,10 +14,12 @@ def progress_bar(n_rounds: int, shown: bool) -> Iterator[Callable[[int], None]]:
     if not shown:
         yield no_report
         return
-    from tqdm.auto import tqdm
+    is_notebook = "ipykernel" in sys.modules
+    # tqdm.auto finds a notebook's widgets, but is several times as slow to import.
+    tqdm = importlib.import_module("tqdm.auto" if is_notebook else "tqdm").tqdm
 
     # A log file gets few updates; a terminal or a notebook gets many.
-    is_live = sys.stderr.isatty() or "ipykernel" in sys.modules
+    is_live = sys.stderr.isatty() or is_notebook
     pace = {"delay": 1, "mininterval": 0.1 if is_live else 5}
     with tqdm(total=n_rounds, unit=" rounds", unit_scale=True, leave=False, **pace) as bar:
         yield bar.update

@@ -188,6 +188,12 @@ def test_a_foreign_environment_is_reset_as_needed_and_has_no_regret():
         results.mean("uniform", "regret")
 
 
+@pytest.mark.parametrize("confidence", [0.01, 0.5, 0.95, 0.999])
+def test_students_quantile_has_its_closed_forms(confidence):
+    assert student_quantile(confidence, 1) == pytest.approx(np.tan(np.pi * confidence / 2))
+    assert student_quantile(confidence, 2) == pytest.approx((2 / (confidence**-2 - 1)) ** 0.5)
+
+
 @pytest.mark.parametrize("confidence", [0.01, 0.5, 0.95, 0.99, 0.999999])
 def test_students_quantile_is_scipys(confidence):
     for freedom in (1, 2, 3, 5, 19, 99, 999, 1000, 1001, 10**6):
