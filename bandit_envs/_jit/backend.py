@@ -36,7 +36,9 @@ try:
     from numba.core.event import Listener, install_listener
     from numba.core.registry import cpu_target
     from numba.core.runtime import rtsys
-    from numba.core.types import Array, Boolean, Float, Integer, StarArgTuple, Type, unliteral
+    from numba.core.types import Array, Boolean, Float, Integer, Type
+    from numba.core.types.containers import StarArgTuple
+    from numba.core.types.misc import unliteral
     from numba.core.typing.templates import AttributeTemplate
     from numba.extending import (
         infer_getattr,
@@ -262,7 +264,7 @@ def high_product(context: Any, builder: Any, *factors: _Value) -> Any:
 # Lanes
 
 
-class _LanesType(Type):  # type: ignore[misc]
+class _LanesType(Type):
     pass
 
 
@@ -338,13 +340,13 @@ class Field(NamedTuple):
     type: Any
 
 
-class StructType(Type):  # type: ignore[misc]
+class StructType(Type):
     def __init__(self, name: str, fields: dict[str, Field]) -> None:
         self.fields = fields
         super().__init__(name)
 
 
-class KernelType(Type):  # type: ignore[misc]
+class KernelType(Type):
     def __init__(self, result: Any) -> None:
         self.result = result
         super().__init__(f"Kernel[{result}]")

@@ -70,7 +70,7 @@ class _Link(_Reference):
     def __init__(self, name: str, word: int, kind: Any) -> None:
         super().__init__(name, word)
         self.kind = kind
-        self.is_kernel = get_origin(kind) is Kernel
+        self.is_kernel = getattr(kind, "__origin__", None) is Kernel
         self.result = get_args(kind)[0] if self.is_kernel else None
 
     def __set__(self, struct: "Struct", value: Any) -> None:
