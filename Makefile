@@ -14,8 +14,9 @@ test: .venv-dev/ready
 	$(DEV)/python -m pytest -n auto $(ARGS)
 
 # Kernels check no bounds, except here: an index out of range fails the test that reaches it.
-BOUNDS_TESTS := $(wildcard tests/test_misuse.py) tests/envs/jit tests/envs/world \
-	tests/envs/envs/test_vector.py tests/agents/algorithms tests/agents/evaluation/test_loops.py
+BOUNDS_TESTS := tests/test_misuse.py tests/envs/jit tests/envs/world \
+	tests/envs/envs/test_vector.py tests/envs/envs/test_memory_safety.py \
+	tests/agents/algorithms tests/agents/evaluation/test_loops.py
 test-bounds: .venv-dev/ready
 	NUMBA_BOUNDSCHECK=1 $(DEV)/python -m pytest -n auto $(BOUNDS_TESTS) \
 		--ignore tests/agents/algorithms/test_reference_regret.py \
