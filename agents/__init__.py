@@ -1,66 +1,45 @@
 """Agents that play bandits, and the means to compare them."""
 
-from bandit_envs import __version__
+# Each line below adds an algorithm to the library. Lists of agents keep this order.
+# isort: off
+from ._algorithms.ftpl.spm_agent import FTPLSPM as FTPLSPM
+from ._algorithms.ftpl.spm_rv import FTPLSPMRV as FTPLSPMRV
+from ._algorithms.ftpl.frechet import FTPL as FTPL
+from ._algorithms.ftrl.tsallis_ftrl import TsallisFTRL as TsallisFTRL
+from ._algorithms.ftrl.tsallis_spm import TsallisSPM as TsallisSPM
+from ._algorithms.ftrl.exponential import EXP3 as EXP3, EXP4 as EXP4
+from ._algorithms.optimism.ucb1 import UCB1 as UCB1
+from ._algorithms.posterior.thompson import Thompson as Thompson
+from ._algorithms.simple.epsilon_greedy import EpsilonGreedy as EpsilonGreedy
+from ._algorithms.simple.uniform import Uniform as Uniform
 
-from ._algorithms.ftpl.frechet import FTPL
-from ._algorithms.ftpl.spm import FTPLSPM
-from ._algorithms.ftpl.spm_rv import FTPLSPMRV
-from ._algorithms.ftrl.exponential import EXP3, EXP4
-from ._algorithms.ftrl.tsallis_ftrl import TsallisFTRL
-from ._algorithms.ftrl.tsallis_spm import TsallisSPM
-from ._algorithms.optimism.ucb1 import UCB1
-from ._algorithms.posterior.thompson import Thompson
-from ._algorithms.simple.epsilon_greedy import EpsilonGreedy
-from ._algorithms.simple.uniform import Uniform
-from ._checker.check_agent import AgentCheckError, check_agent
-from ._core.problem import Agent, Problem
-from ._evaluation.evaluate import evaluate
-from ._evaluation.load_results import load_results
-from ._evaluation.loops.run import AgentError
-from ._evaluation.results.data import AgentResults
-from ._evaluation.results.results import Results
-from ._evaluation.results.statistics import Estimate
-from ._evaluation.store.store import StoreError
-from ._evaluation.sweep import sweep
-from ._evaluation.trace import Trace, trace
-from ._live.agent import BuiltInAgent
-from ._live.decisions import Decision, UnknownDecisionError
-from ._live.registry import agent_names, make_agent, register_agent
-from ._live.saving import SavedAgentError, load_agent
+# isort: on
+from bandit_envs import __version__ as __version__
 
-__all__ = [
-    "EXP3",
-    "EXP4",
-    "FTPL",
-    "FTPLSPM",
-    "FTPLSPMRV",
-    "UCB1",
-    "Agent",
-    "AgentCheckError",
-    "AgentError",
-    "AgentResults",
-    "BuiltInAgent",
-    "Decision",
-    "EpsilonGreedy",
-    "Estimate",
-    "Problem",
-    "Results",
-    "SavedAgentError",
-    "StoreError",
-    "Thompson",
-    "Trace",
-    "TsallisFTRL",
-    "TsallisSPM",
-    "Uniform",
-    "UnknownDecisionError",
-    "__version__",
-    "agent_names",
-    "check_agent",
-    "evaluate",
-    "load_agent",
-    "load_results",
-    "make_agent",
-    "register_agent",
-    "sweep",
-    "trace",
-]
+from ._checker.check_agent import AgentCheckError as AgentCheckError
+from ._checker.check_agent import check_agent as check_agent
+from ._core.problem import Agent as Agent
+from ._core.problem import Problem as Problem
+from ._evaluation.evaluate import evaluate as evaluate
+from ._evaluation.load_results import load_results as load_results
+from ._evaluation.loops.run import AgentError as AgentError
+from ._evaluation.results.data import AgentResults as AgentResults
+from ._evaluation.results.results import Results as Results
+from ._evaluation.results.statistics import Estimate as Estimate
+from ._evaluation.store.store import StoreError as StoreError
+from ._evaluation.sweep import sweep as sweep
+from ._evaluation.trace import Trace as Trace
+from ._evaluation.trace import trace as trace
+from ._live.agent import BuiltInAgent as BuiltInAgent
+from ._live.decisions import Decision as Decision
+from ._live.decisions import UnknownDecisionError as UnknownDecisionError
+from ._live.loading import SavedAgentError as SavedAgentError
+from ._live.loading import load_agent as load_agent
+from ._live.registry import agent_names as agent_names
+from ._live.registry import make_agent as make_agent
+from ._live.registry import register_agent as register_agent
+from ._optional import register_optional_agents as _register_optional_agents
+
+_register_optional_agents()
+# Type checkers read the `as` above instead.
+globals()["__all__"] = ["__version__", *filter(lambda name: name[0] != "_", dir())]

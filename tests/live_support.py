@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from bandit_agents._algorithms import ALGORITHMS
+from bandit_agents._live.agent import ALGORITHMS
+from bandit_envs._internal import Aspect
 
 N_ARMS = 4
 MEANS = np.array([0.2, 0.7, 0.5, 0.4])
@@ -11,7 +12,7 @@ ADVICE = np.array([[0.5, 0.25, 0.25, 0], [0.125, 0.5, 0.125, 0.25], [0, 0, 0, 1]
 FORMS = {cls.name: (cls, {}) for cls in ALGORITHMS} | {
     f"{cls.name}-experts": (cls, {"n_experts": len(ADVICE)})
     for cls in ALGORITHMS
-    if cls._takes_advice()
+    if Aspect.ADVICE in cls._supports
 }
 
 

@@ -4,13 +4,14 @@ import gymnasium as gym
 import numpy as np
 from scipy import stats
 
-from bandit_agents._algorithms import ALGORITHMS
+from bandit_agents._live.agent import ALGORITHMS
 from bandit_envs import ENV_IDS
+from bandit_envs._internal import Aspect
 from bandit_envs._world.attacks import ATTACKS
 from bandit_envs._world.regimes import ADVERSARIES
 
 AGENT_NAMES = [cls.name for cls in ALGORITHMS]
-EXPERT_AGENT_NAMES = [cls.name for cls in ALGORITHMS if cls._takes_advice()]
+EXPERT_AGENT_NAMES = [cls.name for cls in ALGORITHMS if Aspect.ADVICE in cls._supports]
 # Statistical tests are seeded. A right sampler fails one of them with this chance.
 FALSE_ALARM = 1e-4
 

@@ -9,7 +9,7 @@ from typing import Any
 import gymnasium as gym
 
 import bandit_envs
-from bandit_envs._internal import ADVERSARIES, ATTACKS, NOISES, ORDERS
+from bandit_envs._internal import ADVERSARIES, ATTACKS, NOISES, ORDERS, Aspect
 
 from .._evaluation.store.identity import described
 from .._live.registry import OPTIONAL, agent_names, resolve
@@ -67,6 +67,6 @@ def _agent(name: str) -> dict[str, Any]:
         return {"summary": f"{summary} Needs the sb3 extra.", "options": {}}
     recipe = resolve(name)
     summary = _summary(recipe.factory)
-    if recipe.is_built_in and recipe.factory._takes_advice():  # type: ignore[attr-defined]
+    if recipe.is_built_in and Aspect.ADVICE in recipe.factory._supports:  # type: ignore[attr-defined]
         summary += " For arms or experts."
     return {"summary": summary, "options": described(recipe.option_defaults() or {})}

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from bandit_envs._internal import (
     MAX_ARMS,
     MAX_HORIZON,
+    Setting,
     checked_advice,
     env_attribute,
 )
@@ -77,6 +78,10 @@ class Problem:
             horizon=horizon or env_attribute(env, "horizon"),
             observation_space=env.observation_space,
         )
+
+    @property
+    def _setting(self) -> Setting:
+        return Setting.checked(self.n_arms, self.n_experts)
 
     def advice(self, obs: Any) -> NDArray[np.float64]:
         """The K × N advice in an observation, with rows that sum to 1."""

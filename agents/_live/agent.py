@@ -1,91 +1,103 @@
-"""The Python face of every built-in agent."""
+"""The methods that every built-in agent has, all derived from its algorithm's declaration."""
 
 import contextlib
-import inspect
-import numbers
+import copy
 import os
 import threading
 from collections.abc import Iterable, Iterator
-from typing import Any, ClassVar, Generic, Self, TypeVar
+from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-from bandit_envs._internal import MAX_ARMS, checked_advice, require_memory
+from bandit_envs._internal import Setting, checked_advice, require_memory
 from bandit_envs._internal import checks as check
-from bandit_envs._jit import Flags, Floats
+from bandit_envs._jit import Flags, Floats, Ints
 from bandit_envs._jit.random import Stream
 
+from .._core.algorithm import Algorithm, S, widened_row
 from .._core.problem import Problem, extra_entries
-from .._core.state import TICKET_HEAD, AgentState, Kernels, take_advice
+from .._core.rewards import checked_reward
+from .._core.state import take_advice
+from .constructors import FROM_PROBLEM, spelt_out
 from .decisions import Decision, Open, OpenDecisions, checked_mask
+from .saving import book_entries, state_entries, write_archive
 
-S = TypeVar("S", bound=AgentState)
+T = TypeVar("T")
 NO_ARM = -1
+# Each of this package's classes that gives itself a `name`, in the order of their definition.
+ALGORITHMS: list[type["BuiltInAgent[Any]"]] = []
 
 
-class BuiltInAgent(Generic[S]):
-    """What all built-in agents can do.
+class _Size(Generic[T]):
+    """One of the setting's sizes. A subclass may set it to the value that it already has."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, agent: Any, owner: type | None = None) -> T:
+        known: dict[str, Any] = vars(agent) if agent is not None else {self._name: self}
+        if "_setting" not in known and self._name in known:
+            return known[self._name]  # type: ignore[no-any-return]
+        return getattr(agent._setting, self._name)  # type: ignore[no-any-return]
+
+    def __set__(self, agent: Any, value: T) -> None:
+        if "_setting" not in vars(agent):
+            vars(agent)[self._name] = value
+        elif value != self.__get__(agent):
+            raise AttributeError(f"{self._name} is fixed when an agent is made, and cannot be set.")
+
+
+class BuiltInAgent(Algorithm[S]):
+    """What all built-in agents can do, and the keywords that they all take.
 
     In a simulation, call `act` and `update` in turn. In service, call `decide`, and `learn`
     whenever a reward comes. All methods but `act` and `update` are safe across threads.
+
+    Args:
+        n_arms: The number of arms.
+        n_experts: The number of experts, for an agent that has an expert form.
+        seed: Seeds the agent's own generator.
 
     Attributes:
         n_arms: The number of arms.
         n_experts: The number of experts, or `None` if the agent takes no advice.
     """
 
-    name: ClassVar[str]
-    _kernels: Kernels
-    # The fields of the state that are saved. An array among them has one entry an arm or expert.
-    _saved: tuple[str, ...] = ()
-    _importance_weighted: ClassVar[bool] = True
+    n_arms = _Size[int]()
+    n_experts = _Size[int | None]()
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        if "name" in vars(cls) and cls.__module__.startswith("bandit_agents."):
+            cls.__init__ = spelt_out(cls.__init__, BuiltInAgent.__init__, cls._supports)  # type: ignore[method-assign]
+            ALGORITHMS.append(cls)
 
     def __init__(
-        self, n_arms: int, n_experts: int | None, seed: int | None, **options: Any
+        self, *, n_arms: int, n_experts: int | None = None, seed: int | None = None, **options: Any
     ) -> None:
-        self.n_arms = check.whole("n_arms", n_arms, limit=MAX_ARMS)
-        self.n_experts = None if n_experts is None else check.expert_count(n_experts, self.n_arms)
-        self._size = self.n_experts or self.n_arms
-        self._options = options
-        require_memory(100 * self._size + 12 * self.n_arms * (self.n_experts or 0), "This agent")
+        setting = Setting.checked(n_arms, n_experts)
+        if vars(self).setdefault("_setting", setting) != setting:
+            raise ValueError("An agent's sizes are fixed when it is made. Make a new agent.")
+        self._options = self._completed_options(**options)
+        self._kernels = self._kernels_in_use()
+        require_memory(120 * setting.n_choices + 12 * setting.context_size, "This agent")
         entropy = None if seed is None else check.whole("seed", seed, low=0)
         # The tag keeps the stream apart from that of an environment with the same seed.
         key = np.random.SeedSequence(entropy, spawn_key=(0xA6E47,)).generate_state(1, np.uint64)
-        self._state = self._blank_state(self._size, Stream(state=int(key.view(np.int64)[0])))
+        self._state = self._blank_state(setting, Stream(state=int(key.view(np.int64)[0])))
         self._refresh(self._state)
         self._awaited = NO_ARM  # The arm of an `act` that has had no `update`.
         self._extra_entries = 0
-        self._open = OpenDecisions(len(self._state.ticket), self.n_arms)
+        self._open = OpenDecisions(len(self._state.ticket.slots), setting.n_arms)
         self._connect()
-
-    # What an algorithm provides, beside its kernels.
-
-    def _new_state(self, size: int) -> S:
-        """The algorithm's own fields before the first round, for this many arms or experts."""
-        raise NotImplementedError
-
-    def _weights(self, state: S) -> Floats:
-        """The chance of choosing each arm, or of following each expert. Changes no state."""
-        raise NotImplementedError
-
-    def _refresh(self, state: S) -> None:
-        """Rebuild whatever is derived from the saved fields."""
-
-    def _ticket_lists_all(self) -> bool:
-        """Whether a ticket needs a number for each arm or expert."""
-        return self.n_experts is not None
-
-    def _charge_absent(self, absent: Flags, loss: float) -> None:
-        """Keep the standing of arms that were unavailable, while the others gather losses."""
 
     # Simulation.
 
     def act(self, obs: Any = None) -> int:
         """Choose an arm. A second `act` replaces one that has had no `update`."""
-        if self.n_experts:
+        if self._has_context:
             self._read_advice(obs)
-        self._awaited = arm = self._choose(self._address)
+        self._awaited = arm = self._choose()
         return arm
 
     def update(self, arm: int, reward: float) -> None:
@@ -94,7 +106,7 @@ class BuiltInAgent(Generic[S]):
             reward = checked_reward(reward)
         if type(arm) is not int or arm != self._awaited or arm < 0:
             arm = self._checked_arm(arm)
-        self._learn(self._address, arm, reward)
+        self._learn(arm, reward)
         self._awaited = NO_ARM
 
     def probabilities(self, obs: Any = None, available: Iterable[int] | None = None) -> Floats:
@@ -111,7 +123,7 @@ class BuiltInAgent(Generic[S]):
         if not self.n_experts:
             raise ValueError(f"This {self.name} agent has no experts: see probabilities().")
         with self._lock:
-            return self._weights(self._state)
+            return self._chances(self._state).copy()
 
     # Service.
 
@@ -122,12 +134,10 @@ class BuiltInAgent(Generic[S]):
             state, arms = self._state_for(obs, mask)
             with self._ticket_borrowed():
                 chances = self._arm_chances(state)
-                choice = self._choose(state.address)
+                choice = self._kernels.choose.raw(state.address)
                 self._kernels.weigh.raw(state.address)
-                ticket = state.ticket.copy()
-            if arms is not None and self._ticket_lists_all():
-                ticket = np.concatenate([ticket[:TICKET_HEAD], np.zeros(self.n_arms)])
-                ticket[TICKET_HEAD + arms] = state.ticket[TICKET_HEAD:]
+                whole = self._state.ticket
+                ticket = whole.read() if arms is None else widened_row(state.ticket, whole, arms)
             arm = choice if arms is None else int(arms[choice])
             id = self._open.add(Open(arm, ticket, None if arms is None else mask))
             return Decision(id, arm, min(float(chances[choice]), 1.0))
@@ -138,10 +148,10 @@ class BuiltInAgent(Generic[S]):
         with self._lock:
             arm, ticket, mask = self._open.close(id)
             with self._ticket_borrowed():
-                self._state.ticket[:] = ticket
+                self._state.ticket.write(ticket)
                 if mask is not None:
-                    self._charge_absent(~mask, 1.0 - reward)
-                self._learn(self._address, arm, reward)
+                    self._charge_absent(self._state, ~mask, 1.0 - reward)
+                self._learn(arm, reward)
 
     @property
     def open_decisions(self) -> list[int]:
@@ -177,42 +187,39 @@ class BuiltInAgent(Generic[S]):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole state to one file, atomically. `load_agent` reads it back."""
-        from .saving import save_agent
-
-        save_agent(self, path)
+        if type(self) not in ALGORITHMS:
+            raise TypeError(
+                f"save() cannot keep the subclass {type(self).__name__}, since loading runs no "
+                "code of yours. Pickle it instead."
+            )
+        # The lock is held to the end, so that an older state never replaces a newer one.
+        with self._lock:
+            header = {
+                "agent": type(self).name,
+                "arguments": self._arguments(),
+                "extra_entries": self._extra_entries,
+            }
+            arrays = state_entries(self._state) | book_entries(self._open, self._state, self.n_arms)
+            write_archive(path, header, arrays | {"awaited": np.array(self._awaited, np.int64)})
 
     # The inside.
 
     @classmethod
-    def _takes_advice(cls) -> bool:
-        return any(
-            "n_experts" in inspect.signature(vars(base)["__init__"]).parameters
-            for base in cls.__mro__[: cls.__mro__.index(BuiltInAgent)]
-            if "__init__" in vars(base)
-        )
-
-    @classmethod
     def _for_problem(cls, problem: Problem, seed: int | None, **options: Any) -> Self:
-        if problem.n_experts and cls._takes_advice():
-            options["n_experts"] = problem.n_experts
-        agent = cls(n_arms=problem.n_arms, seed=seed, **options)
+        sizes = problem._setting.arguments()
+        usable = {name: size for name, size in sizes.items() if FROM_PROBLEM[name] in cls._supports}
+        agent = cls(seed=seed, **usable, **options)
         agent._extra_entries = extra_entries(problem)
         return agent
 
-    def _blank_state(self, size: int, rng: Stream) -> S:
-        state = self._new_state(size)
-        state.rng, state.t = rng, 1
-        state.ticket = np.zeros(TICKET_HEAD + size * self._ticket_lists_all())
-        if self.n_experts:
-            state.observed = np.zeros((size, self.n_arms), np.float32)
-            state.advice = np.zeros((size, self.n_arms))
-        return state
+    def _arguments(self) -> dict[str, Any]:
+        return self._setting.arguments() | self._options
 
     def _connect(self) -> None:
         self._lock = threading.RLock()
-        self._address = self._state.address
-        self._choose = self._kernels.choose.raw
-        self._learn = self._kernels.learn.raw
+        self._has_context = self._setting.context is not None
+        self._choose = self._kernels.choose.bound(self._state)
+        self._learn = self._kernels.learn.bound(self._state)
 
     def _read_advice(self, obs: Any) -> None:
         state = self._state
@@ -221,10 +228,10 @@ class BuiltInAgent(Generic[S]):
             obs = obs[: observed.size]
         if type(obs) is np.ndarray and obs.shape == (observed.size,) and obs.dtype == np.float32:
             observed.ravel()[:] = obs
-            if take_advice.raw(self._address):
+            if take_advice.raw(state.address):
                 return
         observed[:] = checked_advice(obs, *observed.shape)
-        take_advice.raw(self._address)
+        take_advice.raw(state.address)
 
     def _checked_arm(self, arm: Any) -> int:
         number = check.arm_number("The arm", arm, self.n_arms)
@@ -240,9 +247,9 @@ class BuiltInAgent(Generic[S]):
             )
         return number
 
-    def _state_for(self, obs: Any, mask: Flags | None) -> tuple[S, NDArray[np.intp] | None]:
+    def _state_for(self, obs: Any, mask: Flags | None) -> tuple[S, Ints | None]:
         """The state to choose from, and the arms that it covers if those are not all."""
-        if self.n_experts:
+        if self._has_context:
             self._read_advice(obs)
         if mask is None:
             return self._state, None
@@ -252,18 +259,17 @@ class BuiltInAgent(Generic[S]):
             advice[~advice.any(axis=1)] = mask  # An expert with no advice left has no preference.
             advice /= advice.sum(axis=1, keepdims=True)
             return self._state, None
-        # The same algorithm, with the same generator, on the available arms alone.
         arms = np.flatnonzero(mask)
-        state = self._blank_state(len(arms), self._state.rng)
-        for field in ("t", *self._saved):
-            value = getattr(self._state, field)
-            setattr(state, field, value[arms] if isinstance(value, np.ndarray) else value)
-        self._refresh(state)
-        return state, arms
+        return self._state_over(self._state, arms), arms
+
+    def _chances(self, state: S) -> Floats:
+        self._kernels.chances.raw(state.address)
+        return state.chances
 
     def _arm_chances(self, state: S) -> Floats:
-        weights = self._weights(state)
-        return weights @ state.advice if self.n_experts else weights
+        return (
+            self._chances(state) @ state.advice if self.n_experts else self._chances(state).copy()
+        )
 
     @contextlib.contextmanager
     def _ticket_borrowed(self) -> Iterator[None]:
@@ -271,35 +277,30 @@ class BuiltInAgent(Generic[S]):
         if self._awaited == NO_ARM:
             yield
             return
-        self._kernels.weigh.raw(self._address)
-        waiting = self._state.ticket.copy()
+        state = self._state
+        self._kernels.weigh.raw(state.address)
+        waiting = state.ticket.read()
         try:
             yield
         finally:
-            self._state.ticket[:] = waiting
+            state.ticket.write(waiting)
 
     def __getstate__(self) -> dict[str, Any]:
-        local = ("_lock", "_address", "_choose", "_learn")
+        local = ("_lock", "_choose", "_learn")
         return {name: value for name, value in vars(self).items() if name not in local}
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:
         vars(self).update(attributes)
         self._connect()
 
+    def __copy__(self) -> Self:
+        """Two agents must never share one state, so even a shallow copy gets its own."""
+        twin = object.__new__(type(self))
+        with self._lock:
+            own = copy.deepcopy({"_state": self._state, "_open": self._open})
+            twin.__setstate__(self.__getstate__() | own)
+        return twin
+
     def __repr__(self) -> str:
-        experts = {"n_experts": self.n_experts} if self.n_experts else {}
-        arguments = {"n_arms": self.n_arms, **experts, **self._options}
-        listed = ", ".join(f"{name}={value!r}" for name, value in arguments.items())
+        listed = ", ".join(f"{name}={value!r}" for name, value in self._arguments().items())
         return f"{type(self).__name__}({listed})"
-
-
-def checked_reward(reward: Any) -> float:
-    is_scalar = isinstance(reward, np.ndarray | np.generic) and reward.ndim == 0
-    plain = reward.item() if is_scalar else reward
-    if not (isinstance(plain, numbers.Real) and not plain < 0 and plain <= 1):
-        raise ValueError(
-            f"A reward must be a number in [0, 1], not {check.shown(reward)}. Rescale another "
-            "range with (reward - low) / (high - low), or with "
-            "bandit_wrappers.RescaleReward(env, low, high)."
-        )
-    return float(plain)

@@ -12,10 +12,10 @@ import gymnasium as gym
 
 from bandit_envs._internal import checks as check
 
-from .._algorithms import ALGORITHMS
 from .._core.options import parse_options
 from .._core.problem import Agent, Problem
-from .agent import BuiltInAgent
+from .agent import ALGORITHMS, BuiltInAgent
+from .constructors import FROM_PROBLEM
 
 Factory = Callable[..., Any]
 AgentLike = str | Factory
@@ -55,7 +55,7 @@ class Recipe:
         if any(each.kind in (each.VAR_KEYWORD, each.VAR_POSITIONAL) for each in parameters):
             return None
         if self._has_built_in_constructor():
-            parameters = [p for p in parameters if p.name not in ("n_arms", "n_experts", "seed")]
+            parameters = [p for p in parameters if p.name not in (*FROM_PROBLEM, "seed")]
             return {each.name: each.default for each in parameters}
         if len(parameters) < 2:
             raise TypeError(f"{self.name} does not take (problem, seed). {_FACTORY_HINT}")
@@ -99,15 +99,18 @@ def _keyword_only(factory: Factory, name: str) -> bool:
         return False
 
 
-_BUILT_IN = {cls.name: Recipe(cls.name, cls) for cls in ALGORITHMS}
-# These need an optional extra, so their classes are imported only when they are asked for.
-OPTIONAL = {"sb3-ppo": "OnlinePPO", "sb3-a2c": "OnlineA2C", "sb3-dqn": "OnlineDQN"}
+# Agents that need an extra. Each name has the function that imports it.
+OPTIONAL: dict[str, Callable[[], Recipe]] = {}
 _registered: dict[str, Recipe] = {}
+
+
+def _built_in() -> dict[str, Recipe]:
+    return {cls.name: Recipe(cls.name, cls) for cls in ALGORITHMS}
 
 
 def agent_names() -> list[str]:
     """The names of all agents, built in or registered."""
-    return [*_BUILT_IN, *OPTIONAL, *_registered]
+    return [*_built_in(), *OPTIONAL, *_registered]
 
 
 def register_agent(name: str, factory: Factory, version: str | int | None = None) -> None:
@@ -127,7 +130,7 @@ def register_agent(name: str, factory: Factory, version: str | int | None = None
     """
     if not isinstance(name, str) or not re.fullmatch(r"[\w-]+", name):
         raise ValueError(f"An agent's name holds letters, digits, - and _, unlike {name!r}.")
-    if name in _BUILT_IN or name in OPTIONAL:
+    if name in _built_in() or name in OPTIONAL:
         raise ValueError(f"{name!r} is a built-in agent. Choose another name.")
     _refuse_non_factory(factory)
     recipe = Recipe(name, factory, version=None if version is None else str(version))
@@ -138,9 +141,8 @@ def resolve(agent: AgentLike) -> Recipe:
     """The recipe for a name with options, a dotted path, a class or a factory."""
     if not isinstance(agent, str):
         _refuse_non_factory(agent)
-        for recipe in _BUILT_IN.values():
-            if recipe.factory is agent:
-                return recipe
+        if isinstance(agent, type) and agent in ALGORITHMS:
+            return Recipe(vars(agent)["name"], agent)
         if isinstance(agent, functools.partial) and agent.func in ALGORITHMS and not agent.args:
             return resolve(agent.func).with_options(agent.keywords)
         named = getattr(agent, "func", agent)  # A partial has no name of its own.
@@ -150,11 +152,10 @@ def resolve(agent: AgentLike) -> Recipe:
 
 
 def _named(name: str) -> Recipe:
-    if name in _BUILT_IN or name in _registered:
-        return _BUILT_IN.get(name) or _registered[name]
+    if recipe := _built_in().get(name) or _registered.get(name):
+        return recipe
     if name in OPTIONAL:
-        module = importlib.import_module("bandit_agents.sb3")
-        return Recipe(name, getattr(module, OPTIONAL[name]), version=module._agents_version())
+        return OPTIONAL[name]()
     module_name, _, attribute = name.rpartition(".")
     if not module_name or not all(part.isidentifier() for part in name.split(".")):
         raise ValueError(f"Unknown agent {name!r}. {check.suggest(name, agent_names())}")

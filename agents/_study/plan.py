@@ -9,7 +9,7 @@ import numpy as np
 from bandit_envs import ENV_IDS
 from bandit_envs._internal import checks as check
 
-from .._algorithms.ftpl.spm import FTPLSPM
+from .._algorithms.ftpl.spm_agent import FTPLSPM
 from .._core.problem import Problem
 from .._evaluation.loops.source import EnvSource
 from .._evaluation.planning import labelled

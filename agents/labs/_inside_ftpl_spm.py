@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._algorithms.ftpl.spm import FTPLSPM
+from .._algorithms.ftpl.spm_agent import FTPLSPM
 from .._core.problem import Problem
 from .._evaluation.evaluate import evaluate
 from ._judging import (

@@ -15,7 +15,7 @@ from bandit_envs._internal import DEFAULT_HORIZON
 from bandit_envs._internal import checks as check
 
 from .._core.problem import Problem
-from .._live.agent import checked_reward
+from .._core.rewards import checked_reward
 from ._isolation import draw_arm, isolated, own_generator
 
 Vector = NDArray[np.float32]

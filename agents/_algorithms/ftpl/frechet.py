@@ -2,21 +2,24 @@
 
 import math
 
-import numpy as np
-
-from bandit_envs._internal import checks_options
 from bandit_envs._jit import inline, kernel
 
-from ..._core.state import WEIGHT, Kernels
-from .agent import FTPLAgent, add_loss, choose, ticket_rank
+from ..._core.state import Kernels
+from .agent import FTPLAgent, add_loss, perturbed_leader, ticket_rank
+from .quadrature import write_selection_chances
 from .sampling import plain_resampling_count
 from .state import FTPLState
 
 
+@kernel
+def _choose(state: FTPLState) -> int:
+    return perturbed_leader(state)
+
+
 @inline
 def _weigh(state: FTPLState) -> None:
-    if state.ticket[WEIGHT] == 0.0:
-        state.ticket[WEIGHT] = plain_resampling_count(state, ticket_rank(state))
+    if state.ticket.weight == 0.0:
+        state.ticket.weight = plain_resampling_count(state, ticket_rank(state))
 
 
 @kernel
@@ -28,7 +31,7 @@ def _finish_ticket(state: FTPLState) -> None:
 def _learn(state: FTPLState, arm: int, reward: float) -> None:
     if reward < 1.0:
         _weigh(state)
-        add_loss(state, arm, (1.0 - reward) * state.ticket[WEIGHT])
+        add_loss(state, arm, (1.0 - reward) * state.ticket.weight)
     state.t += 1
     state.beta = math.sqrt(state.t)
 
@@ -37,10 +40,6 @@ class FTPL(FTPLAgent[FTPLState]):
     """FTPL-SPM's predecessor: Fréchet perturbations, β = √t and plain geometric resampling.
 
     From Honda, Ito and Tsuchiya (2023).
-
-    Args:
-        n_arms: The number of arms.
-        seed: Seeds the agent's own generator.
 
     Examples:
         >>> agent = FTPL(n_arms=2, seed=0)
@@ -51,11 +50,7 @@ class FTPL(FTPLAgent[FTPLState]):
     """
 
     name = "ftpl"
-    _kernels = Kernels(choose, _learn, _finish_ticket)
-
-    @checks_options
-    def __init__(self, *, n_arms: int, seed: int | None = None) -> None:
-        super().__init__(n_arms, None, seed)
+    _kernels = Kernels(_choose, _learn, write_selection_chances, _finish_ticket)
 
     def _new_state(self, size: int) -> FTPLState:
-        return FTPLState(losses=np.zeros(size), beta=1.0, alpha=2.0, frechet=True)
+        return FTPLState(beta=1.0, alpha=2.0, frechet=True)

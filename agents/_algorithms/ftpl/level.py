@@ -6,6 +6,7 @@ lies between them, where a running regression of recent losses on the two puts i
 
 from bandit_envs._jit import inline
 
+from ..._core.fields import NonNegative, Saved, Share
 from .state import FTPLState
 
 _SLOW_STEP = 0.01
@@ -18,11 +19,11 @@ FIRST_LEVEL = {"baseline": 0.5, "slow": 0.5, "fast": 0.5, "covariance": 0.0, "va
 
 
 class LevelState(FTPLState):
-    baseline: float
-    slow: float
-    fast: float
-    covariance: float  # Of the slow average's error with the fast one's lead over it.
-    variance: float  # Of that lead.
+    baseline: Saved[Share]
+    slow: Saved[Share]
+    fast: Saved[Share]
+    covariance: Saved[float]  # Of the slow average's error with the fast one's lead over it.
+    variance: Saved[NonNegative]  # Of that lead.
 
 
 @inline

@@ -43,9 +43,9 @@ def _frechet_hazards(losses: Floats, least: float, eta: float, x: float, hazards
 
 @helper
 def selection_chances(state: FTPLState) -> None:
-    """Write w, by arm or expert, to the start of the scratch array."""
+    """Write w, by arm or expert, to `state.chances`."""
     size, alpha, eta = len(state.losses), state.alpha, 1.0 / state.beta
-    chances, hazards = state.scratch[:size], state.scratch[size:]
+    chances, hazards = state.chances, state.scratch
     least = loss_at(state.ranking, 0)
     widest = eta * (loss_at(state.ranking, size - 1) - least)
     scale = 0.5 / alpha

@@ -16,7 +16,6 @@ import numpy as np
 from bandit_envs._jit import helper, inline
 from bandit_envs._jit.random import below, exponential, geometric, uniform
 
-from ..._core.state import TICKET_HEAD
 from .quadrature import selection_chances
 from .ranking import loss_at
 from .state import (
@@ -124,7 +123,7 @@ def plain_resampling_count(state: FTPLState, rank: int) -> float:
 @helper
 def advice_resampling_count(state: FTPLState) -> float:
     """The number of fresh draws, of an expert and then an arm, until the ticket's arm recurs."""
-    ranking, shares = state.ranking, state.ticket[TICKET_HEAD:]
+    ranking, shares = state.ranking, state.ticket.shares
     patience = 64 + 4 * ranking.size  # About what the quadrature below costs.
     for count in range(1, patience + 1):
         expert = ranking.arms[ranking.offsets[0] + draw_leader(state)]
@@ -134,5 +133,5 @@ def advice_resampling_count(state: FTPLState) -> float:
     selection_chances(state)
     chance = 0.0
     for expert in range(ranking.size):
-        chance += state.scratch[expert] * shares[expert]
+        chance += state.chances[expert] * shares[expert]
     return patience + geometric(state.rng, chance)

@@ -6,18 +6,33 @@ forgetting makes new ones count for more: stored values are `emphasis` times the
 """
 
 import math
+from typing import Annotated, Unpack
 
 import numpy as np
 
+from bandit_envs._internal import Aspect
 from bandit_envs._internal import checks as check
-from bandit_envs._jit import Flags, Floats, Scratch, inline, kernel, vectorised
+from bandit_envs._jit import Floats, Scratch, inline, kernel, vectorised
 
-from ..._core.state import TICKET_HEAD, WEIGHT, Kernels, follow_expert
-from ..ftrl.weights import smallest
-from .agent import FTPLAgent
+from ..._core.fields import (
+    Counts,
+    PerArm,
+    Saved,
+    Share,
+    TotalLosses,
+    Within,
+)
+from ..._core.state import Kernels
+from ..._live.constructors import SharedOptions
+from ..estimates import (
+    charge_experts,
+    follow_expert,
+    smallest,
+)
+from .agent import FTPLAgent, ticket_rank
 from .level import FIRST_LEVEL, LevelState, follow_level
 from .ranking import arm_at, loss_at, rank_of, set_loss
-from .state import RANK
+from .state import FTPLTicket
 from .two_tails import (
     Maximum,
     chance_at,
@@ -28,9 +43,6 @@ from .two_tails import (
     write_chances,
 )
 
-# On a ticket. With experts, ISOLATION takes the place of the rank.
-ISOLATION, BASELINE, SPREAD = 1, 2, 3
-
 _FIRST_BETA = 0.7
 _HEAVY_SCALE = 1.25  # Times the baseline. Above 1, one lucky pull cannot overturn a long lag.
 _RECORD_FACTOR = 2.0
@@ -38,20 +50,28 @@ _ISOLATION_DECAY = 2.0
 _LEAST_CHANCE = 1e-100
 
 
+class _Ticket(FTPLTicket):
+    baseline: Share
+    # With experts.
+    spread: Share
+    isolation: Share
+
+
 class _State(LevelState):
     """`losses`, by which the leader is chosen, holds the estimates plus the handicaps."""
 
+    ticket: _Ticket
     forgetting: float
-    emphasis: float
-    baseline_sum: float  # What every estimate is relative to.
+    emphasis: Saved[Annotated[float, Within(1)]]
+    baseline_sum: Saved[float]  # What every estimate is relative to.
     maximum: Maximum
     precise_maximum: Maximum
     # With arms.
-    estimates: Floats
-    pulls: Floats
-    surprise_sums: Floats
+    estimates: PerArm[TotalLosses]
+    pulls: PerArm[Counts]
+    surprise_sums: PerArm[Floats]
     # With experts.
-    isolation: float  # How much of some arm's chance one trailing expert has lately supplied.
+    isolation: Saved[Share]  # How much of an arm's chance one trailing expert lately supplied.
     arm_scratch: Scratch
 
 
@@ -72,7 +92,7 @@ def _write_lags(losses: Floats, eta: float, lags: Floats) -> None:
 
 @inline
 def _close_round(state: _State, loss: float, spread: float) -> None:
-    baseline = state.ticket[BASELINE]
+    baseline = state.ticket.baseline
     state.beta = math.sqrt(state.beta * state.beta + spread * (loss - baseline) ** 2)
     state.baseline_sum += state.emphasis * baseline
     state.emphasis *= (state.t + 1) / (state.t + 1 - state.forgetting)
@@ -81,11 +101,11 @@ def _close_round(state: _State, loss: float, spread: float) -> None:
 
 
 @kernel
-def _write_weights(state: _State) -> None:
+def _chances(state: _State) -> None:
     eta, heavy = _perturbation_law(state)
-    lags = state.scratch[len(state.losses) :]
+    lags = state.scratch
     _write_lags(state.losses, eta, lags)
-    write_chances(state.precise_maximum, lags, heavy, state.scratch)
+    write_chances(state.precise_maximum, lags, heavy, state.chances)
 
 
 @kernel
@@ -95,25 +115,25 @@ def _choose_arm(state: _State) -> int:
     rank = draw_rank(state.rng, ranking, eta, heavy)
     fit_ranking(state.maximum, ranking, eta, heavy)
     chance = chance_at(state.maximum, eta * (loss_at(ranking, rank) - loss_at(ranking, 0)))
-    ticket[WEIGHT] = 1.0 / max(chance, _LEAST_CHANCE)
-    ticket[RANK], ticket[BASELINE] = rank, state.baseline
+    ticket.weight = 1.0 / max(chance, _LEAST_CHANCE)
+    ticket.rank, ticket.baseline = rank, state.baseline
     return arm_at(ranking, rank)
 
 
 @kernel
 def _learn_arm(state: _State, arm: int, reward: float) -> None:
     ranking, ticket, emphasis = state.ranking, state.ticket, state.emphasis
-    surprise = 1.0 - reward - ticket[BASELINE]
-    state.estimates[arm] += emphasis * surprise * ticket[WEIGHT]
+    surprise = 1.0 - reward - ticket.baseline
+    state.estimates[arm] += emphasis * surprise * ticket.weight
     state.pulls[arm] += 1.0
     state.surprise_sums[arm] += surprise
 
-    # The plain average is steadier than the estimate, but can be fooled: its say is bounded.
+    # The plain average is steadier than the estimate, but can be fooled, so its effect is bounded.
     record = _RECORD_FACTOR * state.t * state.surprise_sums[arm] / state.pulls[arm]
     most = state.beta * math.sqrt(ranking.size)
     handicap = min(max(emphasis * record - state.estimates[arm], 0.0), emphasis * most)
 
-    rank = rank_of(ranking, arm, state.losses[arm], int(ticket[RANK]))
+    rank = rank_of(ranking, arm, state.losses[arm], ticket_rank(state))
     state.losses[arm] = state.estimates[arm] + handicap
     set_loss(ranking, rank, state.losses[arm])
     _close_round(state, 1.0 - reward, 1.0)
@@ -140,38 +160,35 @@ def _describe_advice(state: _State, weights: Floats, lags: Floats, arm: int) -> 
         h += root * (1.0 - weights[i])
         # The lighter tail alone explores enough for an expert that is close behind.
         isolation = max(isolation, weights[i] * largest - state.beta / (1.0 + lags[i]))
-    ticket[WEIGHT] = inverses[arm]
-    ticket[SPREAD] = min(max(z / max(h, _LEAST_CHANCE), 0.0), 1.0)
-    ticket[ISOLATION] = min(isolation, 1.0)
+    ticket.weight = inverses[arm]
+    ticket.spread = min(max(z / max(h, _LEAST_CHANCE), 0.0), 1.0)
+    ticket.isolation = min(isolation, 1.0)
 
 
 @kernel
 def _choose_advice(state: _State) -> int:
     eta, heavy = _perturbation_law(state)
-    weights, lags = state.scratch[: len(state.losses)], state.scratch[len(state.losses) :]
+    weights, lags = state.chances, state.scratch
     _write_lags(state.losses, eta, lags)
     arm = follow_expert(state, draw_index(state.rng, lags, heavy))
     write_chances(state.maximum, lags, heavy, weights)
     _describe_advice(state, weights, lags, arm)
-    state.ticket[BASELINE] = state.baseline
+    state.ticket.baseline = state.baseline
     return arm
 
 
 @kernel
 def _learn_advice(state: _State, arm: int, reward: float) -> None:
     losses, ticket = state.losses, state.ticket
-    weighted = state.emphasis * (1.0 - reward - ticket[BASELINE]) * ticket[WEIGHT]
-    shares = ticket[TICKET_HEAD:]
-    for i in range(len(losses)):
-        losses[i] += weighted * shares[i]
+    weighted = state.emphasis * (1.0 - reward - ticket.baseline) * ticket.weight
+    charge_experts(losses, ticket.shares, weighted)
     faded = state.isolation * state.t / (state.t + _ISOLATION_DECAY)
-    state.isolation = max(faded, ticket[ISOLATION])
-    _close_round(state, 1.0 - reward, ticket[SPREAD])
+    state.isolation = max(faded, ticket.isolation)
+    _close_round(state, 1.0 - reward, ticket.spread)
 
 
-_FOR_ARMS = Kernels(_choose_arm, _learn_arm)
-_FOR_EXPERTS = Kernels(_choose_advice, _learn_advice)
-_SAVED = ("losses", "beta", "emphasis", "baseline_sum", *FIRST_LEVEL)
+_FOR_ARMS = Kernels(_choose_arm, _learn_arm, _chances)
+_FOR_EXPERTS = Kernels(_choose_advice, _learn_advice, _chances)
 
 
 class FTPLSPMRV(FTPLAgent[_State]):
@@ -181,11 +198,8 @@ class FTPLSPMRV(FTPLAgent[_State]):
     regime, the gaps or the horizon. No bound is proved for it: its record is only measured.
 
     Args:
-        n_arms: The number of arms.
-        n_experts: The number of experts, for the expert form.
         forgetting: From 0 to 1. In round t, round s counts about (s/t) to this power. More makes
             bad runs rarer when the best arm changes, and costs regret when it does not.
-        seed: Seeds the agent's own generator.
 
     Examples:
         >>> agent = FTPLSPMRV(n_arms=2, seed=0)
@@ -197,24 +211,10 @@ class FTPLSPMRV(FTPLAgent[_State]):
     """
 
     name = "ftpl-spm-rv"
+    _supports = Aspect.ADVICE
 
-    @check.checks_options
-    def __init__(
-        self,
-        *,
-        n_arms: int,
-        n_experts: int | None = None,
-        forgetting: float = 0.2,
-        seed: int | None = None,
-    ) -> None:
-        forgetting = check.number("forgetting", forgetting, 0, 1)
-        if n_experts is None:
-            self._kernels = _FOR_ARMS
-            self._saved = (*_SAVED, "estimates", "pulls", "surprise_sums")
-        else:
-            self._kernels = _FOR_EXPERTS
-            self._saved = (*_SAVED, "isolation")
-        super().__init__(n_arms, n_experts, seed, forgetting=forgetting)
+    def __init__(self, *, forgetting: float = 0.2, **shared: Unpack[SharedOptions]) -> None:
+        super().__init__(forgetting=check.number("forgetting", forgetting, 0, 1), **shared)
 
     @property
     def loss_estimates(self) -> Floats:
@@ -226,7 +226,6 @@ class FTPLSPMRV(FTPLAgent[_State]):
 
     def _new_state(self, size: int) -> _State:
         state = _State(
-            losses=np.zeros(size),
             beta=_FIRST_BETA,
             forgetting=self._options["forgetting"],
             emphasis=1.0,
@@ -237,22 +236,10 @@ class FTPLSPMRV(FTPLAgent[_State]):
         )
         if self.n_experts:
             state.arm_scratch = np.zeros(self.n_arms)
-        else:
-            state.estimates, state.pulls, state.surprise_sums = np.zeros((3, size))
         return state
 
-    def _refresh(self, state: _State) -> None:
-        fractions = (state.baseline, state.slow, state.fast, state.isolation)
-        if not (state.emphasis >= 1 and all(0 <= each <= 1 for each in fractions)):
-            raise ValueError("its emphasis, baseline or isolation is out of range")
-        super()._refresh(state)
+    def _kernels_in_use(self) -> Kernels:
+        return _FOR_EXPERTS if self.n_experts else _FOR_ARMS
 
-    def _weights(self, state: _State) -> Floats:
-        _write_weights.raw(state.address)
-        return state.scratch[: len(state.losses)].copy()
-
-    def _charge_absent(self, absent: Flags, loss: float) -> None:
-        state = self._state
-        charge = state.emphasis * (loss - state.baseline)
-        state.estimates[absent] += charge
-        super()._charge_absent(absent, charge)
+    def _as_stored(self, state: _State, loss: float) -> float:
+        return state.emphasis * (loss - state.baseline)

@@ -2,22 +2,35 @@
 
 import math
 
-from bandit_envs._jit import Floats, Scratch, helper, inline
+from bandit_envs._jit import Scratch, helper, inline
 from bandit_envs._jit.maths import exp, log
 
-from ..._core.state import AgentState
+from ..._core.fields import (
+    NonNegative,
+    Saved,
+    Work,
+)
+from ..estimates import (
+    EstimatingState,
+    InverseRate,
+    WeightTicket,
+)
 from .ranking import Ranking
 
-RANK = 1  # On a ticket: the rank of the chosen arm or expert.
+
+class FTPLTicket(WeightTicket):
+    """A weight of 0 is one that has not been found yet."""
+
+    rank: NonNegative  # Of the chosen arm or expert.
 
 
-class FTPLState(AgentState):
-    losses: Floats  # L, by arm or expert.
+class FTPLState(EstimatingState):
+    ticket: FTPLTicket
     ranking: Ranking
-    beta: float
+    beta: Saved[InverseRate]
     alpha: float
     frechet: bool  # Perturbations are Fréchet with shape 2, rather than Lomax with shape α.
-    scratch: Scratch  # Two numbers for each arm or expert.
+    scratch: Work[Scratch]
 
 
 @inline

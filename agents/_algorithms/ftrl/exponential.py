@@ -2,14 +2,17 @@
 
 import math
 
-import numpy as np
-
-from bandit_envs._internal import checks_options
+from bandit_envs._internal import Aspect
 from bandit_envs._jit import kernel, vectorised
 from bandit_envs._jit.maths import exp
 
-from ..._core.state import Kernels, add_estimate
-from .weights import WeightedAgent, WeightedState, play_weights, smallest
+from ..._core.state import Kernels
+from ..estimates import (
+    EstimatingAgent,
+    add_estimate,
+    smallest,
+)
+from .weights import WeightedState, normalise_weights, play_weights
 
 
 class _State(WeightedState):
@@ -28,8 +31,8 @@ def _exponential_weights(state: _State) -> float:
 
 
 @kernel
-def _write_weights(state: _State) -> float:
-    return _exponential_weights(state)
+def _chances(state: _State) -> None:
+    normalise_weights(state, _exponential_weights(state))
 
 
 @kernel
@@ -39,27 +42,22 @@ def _choose(state: _State) -> int:
 
 @kernel
 def _learn(state: _State, arm: int, reward: float) -> None:
-    add_estimate(state, state.losses, arm, 1.0 - reward)
+    add_estimate(state, arm, 1.0 - reward)
     state.t += 1
 
 
-class _ExponentialWeights(WeightedAgent[_State]):
-    _kernels = Kernels(_choose, _learn)
-    _write_weights = _write_weights
+class _ExponentialWeights(EstimatingAgent[_State]):
+    _kernels = Kernels(_choose, _learn, _chances)
 
     def _new_state(self, size: int) -> _State:
-        rate = math.sqrt(math.log(self._size) / self.n_arms)
-        return _State(losses=np.zeros(size), weights=np.zeros(size), first_rate=rate)
+        rate = math.sqrt(math.log(self._setting.n_choices) / self.n_arms)
+        return _State(first_rate=rate)
 
 
 class EXP3(_ExponentialWeights):
     """Exponential weights on arms: safe against any adversary, slow in a kind world.
 
     With K arms, η = √(ln K / (tK)), and regret is at most 2√(TK ln K).
-
-    Args:
-        n_arms: The number of arms.
-        seed: Seeds the agent's own generator.
 
     Examples:
         >>> EXP3(n_arms=4, seed=0).probabilities(None).tolist()
@@ -68,20 +66,11 @@ class EXP3(_ExponentialWeights):
 
     name = "exp3"
 
-    @checks_options
-    def __init__(self, *, n_arms: int, seed: int | None = None) -> None:
-        super().__init__(n_arms, None, seed)
-
 
 class EXP4(_ExponentialWeights):
     """Exponential weights on experts. Without experts, each arm is one, which gives EXP3.
 
     With K experts and N arms, η = √(ln K / (tN)), and regret is at most 2√(TN ln K).
-
-    Args:
-        n_arms: The number of arms.
-        n_experts: The number of experts.
-        seed: Seeds the agent's own generator.
 
     Examples:
         >>> EXP4(n_arms=2, n_experts=2, seed=0).probabilities([[1, 0], [0.5, 0.5]]).tolist()
@@ -89,9 +78,4 @@ class EXP4(_ExponentialWeights):
     """
 
     name = "exp4"
-
-    @checks_options
-    def __init__(
-        self, *, n_arms: int, n_experts: int | None = None, seed: int | None = None
-    ) -> None:
-        super().__init__(n_arms, n_experts, seed)
+    _supports = Aspect.ADVICE

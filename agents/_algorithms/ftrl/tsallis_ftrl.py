@@ -1,19 +1,36 @@
 """Tsallis-INF: follow the regularised leader with ½-Tsallis entropy (Zimmert and Seldin 2021)."""
 
 import math
+from typing import Any, Unpack
 
-import numpy as np
-
+from bandit_envs._internal import Aspect
 from bandit_envs._internal import checks as check
 from bandit_envs._jit import inline, kernel
 
-from ..._core.state import TICKET_HEAD, Kernels, add_estimate
-from .weights import WeightedAgent, WeightedState, play_weights, tsallis_weights
+from ..._core.fields import (
+    NonNegative,
+    PerArm,
+    Saved,
+    Shares,
+)
+from ..._core.state import Kernels
+from ..._live.constructors import SharedOptions
+from ..estimates import (
+    EstimatingAgent,
+    WeightTicket,
+    add_estimate,
+)
+from .weights import WeightedState, normalise_weights, play_weights, tsallis_weights
+
+
+class _Ticket(WeightTicket):
+    baselines: PerArm[Shares]  # B, for the reduced-variance estimator.
 
 
 class _State(WeightedState):
+    ticket: _Ticket
     reduces_variance: bool
-    depth: float  # The last root, which starts the next search.
+    depth: Saved[NonNegative]  # The last root, which starts the next search.
 
 
 @inline
@@ -23,15 +40,15 @@ def _solve(state: _State) -> tuple[float, float]:
 
 
 @kernel
-def _write_weights(state: _State) -> float:
-    return _solve(state)[1]
+def _chances(state: _State) -> None:
+    normalise_weights(state, _solve(state)[1])
 
 
 @kernel
 def _choose(state: _State) -> int:
     state.depth, total = _solve(state)
     if state.reduces_variance:
-        weights, baselines = state.weights, state.ticket[TICKET_HEAD:]
+        weights, baselines = state.weights, state.ticket.baselines
         threshold = total * 16.0 / state.t  # η²
         for i in range(len(weights)):
             baselines[i] = 0.5 if weights[i] >= threshold else 0.0
@@ -42,25 +59,22 @@ def _choose(state: _State) -> int:
 def _learn(state: _State, arm: int, reward: float) -> None:
     losses, loss = state.losses, 1.0 - reward
     if state.reduces_variance:
-        baselines = state.ticket[TICKET_HEAD:]
+        baselines = state.ticket.baselines
         for i in range(len(losses)):
             losses[i] += baselines[i]
         loss -= baselines[arm]
-    add_estimate(state, losses, arm, loss)
+    add_estimate(state, arm, loss)
     state.t += 1
 
 
-class TsallisFTRL(WeightedAgent[_State]):
+class TsallisFTRL(EstimatingAgent[_State]):
     """Tsallis-INF: the standard best-of-both-worlds agent. It solves an equation each round.
 
     From Zimmert and Seldin (2021).
 
     Args:
-        n_arms: The number of arms.
-        n_experts: The number of experts, for the expert form.
         estimator: For arms, `"rv"` (reduced variance, η = 4/√t) or `"iw"` (importance weighted,
             η = 2/√t). Experts always use η = 2/√t and the estimates of EXP4.
-        seed: Seeds the agent's own generator.
 
     Examples:
         >>> agent = TsallisFTRL(n_arms=2, estimator="iw", seed=0)
@@ -71,25 +85,18 @@ class TsallisFTRL(WeightedAgent[_State]):
     """
 
     name = "tsallis-ftrl"
-    _kernels = Kernels(_choose, _learn)
-    _write_weights = _write_weights
-    _saved = ("losses", "depth")
+    _supports = Aspect.ADVICE
+    _kernels = Kernels(_choose, _learn, _chances)
 
-    @check.checks_options
-    def __init__(
-        self,
-        *,
-        n_arms: int,
-        n_experts: int | None = None,
-        estimator: str = "rv",
-        seed: int | None = None,
-    ) -> None:
-        check.choice("estimator", estimator, ("rv", "iw"))
-        super().__init__(n_arms, n_experts, seed, estimator="iw" if n_experts else estimator)
+    def __init__(self, *, estimator: str = "rv", **shared: Unpack[SharedOptions]) -> None:
+        super().__init__(estimator=check.choice("estimator", estimator, ("rv", "iw")), **shared)
+
+    def _completed_options(self, **options: Any) -> dict[str, Any]:
+        return {"estimator": "iw"} if self.n_experts else options
 
     def _new_state(self, size: int) -> _State:
         reduces = self._options["estimator"] == "rv"
-        return _State(losses=np.zeros(size), weights=np.zeros(size), reduces_variance=reduces)
+        return _State(reduces_variance=reduces)
 
-    def _ticket_lists_all(self) -> bool:
-        return self.n_experts is not None or self._options["estimator"] == "rv"
+    def _ticket_lengths(self) -> dict[str, int]:
+        return {} if self._options["estimator"] == "rv" else {"baselines": 0}

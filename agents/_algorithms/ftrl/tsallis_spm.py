@@ -1,27 +1,44 @@
 """FTRL with Tsallis entropy and stability-penalty matching (Ito, Tsuchiya and Honda 2024)."""
 
 import math
+from typing import Any, Unpack
 
-import numpy as np
-
-from bandit_envs._internal import MAX_ARMS
+from bandit_envs._internal import Aspect
 from bandit_envs._internal import checks as check
 from bandit_envs._jit import Scratch, helper, inline, kernel, vectorised
 from bandit_envs._jit.maths import exp, greater, lesser, log
 
-from ..._core.state import Kernels, add_estimate
-from .weights import WeightedAgent, WeightedState, play_weights, smallest, tsallis_weights
+from ..._core.fields import (
+    NonNegative,
+    Saved,
+    Work,
+)
+from ..._core.state import Kernels
+from ..._live.constructors import SharedOptions
+from ..estimates import (
+    EstimatingAgent,
+    InverseRate,
+    WeightTicket,
+    add_estimate,
+    checked_first_beta,
+    smallest,
+)
+from .weights import WeightedState, normalise_weights, play_weights, tsallis_weights
 
-_Z_OVER_H = 1  # On a ticket.
 _TOLERANCE = 1e-10
 
 
+class _Ticket(WeightTicket):
+    z_over_h: NonNegative
+
+
 class _State(WeightedState):
+    ticket: _Ticket
     gamma: float
-    beta: float
+    beta: Saved[InverseRate]
     beta_bar: float
-    depth: float  # The last root (min L − x) / (β + β̄), which starts the next search.
-    logs: Scratch  # ln w
+    depth: Saved[NonNegative]  # The last root (min L − x) / (β + β̄), which starts the next search.
+    logs: Work[Scratch]  # ln w
 
 
 @vectorised
@@ -105,37 +122,34 @@ def _z_over_h(state: _State, total: float) -> float:
 
 
 @kernel
-def _write_weights(state: _State) -> float:
-    return _solve(state)[1]
+def _chances(state: _State) -> None:
+    normalise_weights(state, _solve(state)[1])
 
 
 @kernel
 def _choose(state: _State) -> int:
     state.depth, total = _solve(state)
-    state.ticket[_Z_OVER_H] = _z_over_h(state, total)
+    state.ticket.z_over_h = _z_over_h(state, total)
     return play_weights(state, total)
 
 
 @kernel
 def _learn(state: _State, arm: int, reward: float) -> None:
-    add_estimate(state, state.losses, arm, 1.0 - reward)
-    state.beta += state.ticket[_Z_OVER_H] / state.beta
+    add_estimate(state, arm, 1.0 - reward)
+    state.beta += state.ticket.z_over_h / state.beta
     state.t += 1
 
 
-class TsallisSPM(WeightedAgent[_State]):
+class TsallisSPM(EstimatingAgent[_State]):
     """The FTRL agent whose self-tuning rate FTPL-SPM carries over, and so its direct rival.
 
     From Ito, Tsuchiya and Honda (2024).
 
     Args:
-        n_arms: The number of arms.
-        n_experts: The number of experts, for the expert form.
         gamma: The entropy's exponent, in (0, 1); at least ½ with experts.
         beta1: The first inverse learning rate: by default 4K / (1 − γ) for K arms, and
             8N / (1 − γ) for experts on N arms. There, the published analysis appears to ask for
             the number of experts in place of N, which learns more slowly.
-        seed: Seeds the agent's own generator.
 
     Examples:
         >>> TsallisSPM(n_arms=8, seed=0).beta
@@ -143,28 +157,21 @@ class TsallisSPM(WeightedAgent[_State]):
     """
 
     name = "tsallis-spm"
-    _kernels = Kernels(_choose, _learn)
-    _write_weights = _write_weights
-    _saved = ("losses", "beta", "depth")
+    _supports = Aspect.ADVICE
+    _kernels = Kernels(_choose, _learn, _chances)
 
-    @check.checks_options
     def __init__(
-        self,
-        *,
-        n_arms: int,
-        n_experts: int | None = None,
-        gamma: float = 0.5,
-        beta1: float | None = None,
-        seed: int | None = None,
+        self, *, gamma: float = 0.5, beta1: float | None = None, **shared: Unpack[SharedOptions]
     ) -> None:
-        n_arms = check.whole("n_arms", n_arms, limit=MAX_ARMS)
         gamma = check.number("gamma", gamma, 0, 1, exclusive=True)
-        if n_experts is not None and gamma < 0.5:
+        super().__init__(gamma=gamma, beta1=beta1, **shared)
+
+    def _completed_options(self, **options: Any) -> dict[str, Any]:
+        gamma = options["gamma"]
+        if self.n_experts and gamma < 0.5:
             raise ValueError(f"With experts, gamma must be at least 0.5, not {gamma:g}.")
-        default_beta = (4 if n_experts is None else 8) * n_arms / (1 - gamma)
-        beta1 = check.number("beta1", default_beta if beta1 is None else beta1, 0, exclusive=True)
-        check.number("beta1", beta1, 1e-100)
-        super().__init__(n_arms, n_experts, seed, gamma=gamma, beta1=beta1)
+        default_beta = (8 if self.n_experts else 4) * self.n_arms / (1 - gamma)
+        return options | {"beta1": checked_first_beta(options["beta1"], default_beta)}
 
     @property
     def beta(self) -> float:
@@ -175,9 +182,6 @@ class TsallisSPM(WeightedAgent[_State]):
         gamma, beta1 = self._options["gamma"], self._options["beta1"]
         is_hybrid = gamma > 0.5 or self.n_experts is not None
         return _State(
-            losses=np.zeros(size),
-            weights=np.zeros(size),
-            logs=np.zeros(size),
             gamma=gamma,
             beta=beta1,
             beta_bar=32 * self.n_arms / ((1 - gamma) ** 2 * beta1) if is_hybrid else 0.0,

@@ -1,30 +1,25 @@
 """What agents with explicit weights share: exponential weights and the Tsallis family."""
 
 import math
-from typing import TypeVar
 
-from bandit_envs._jit import Flags, Floats, Kernel, Scratch, inline, vectorised
-from bandit_envs._jit.maths import lesser
+from bandit_envs._jit import Floats, Scratch, inline, vectorised
 from bandit_envs._jit.random import Stream, uniform
 
-from ..._core.state import TICKET_HEAD, WEIGHT, AgentState, follow_expert
-from ..._live.agent import BuiltInAgent
+from ..._core.fields import (
+    Work,
+)
+from ..estimates import (
+    EstimatingState,
+    follow_expert,
+    smallest,
+)
 
 _CHUNK = 64
 _TOLERANCE = 1e-10  # On the sum of the weights, before they are normalised.
 
 
-class WeightedState(AgentState):
-    losses: Floats  # L, by arm or expert.
-    weights: Scratch  # In proportion to this round's chances.
-
-
-@vectorised
-def smallest(values: Floats) -> float:
-    least = values[0]
-    for i in range(len(values)):
-        least = lesser(least, values[i])
-    return float(least)
+class WeightedState(EstimatingState):
+    weights: Work[Scratch]  # In proportion to this round's chances.
 
 
 @vectorised
@@ -63,12 +58,18 @@ def play_weights(state: WeightedState, total: float) -> int:
     mass = weights[arm]
     if len(state.advice):
         arm = follow_expert(state, arm)
-        shares = state.ticket[TICKET_HEAD:]
+        shares = state.ticket.shares
         mass = 0.0
         for i in range(len(weights)):
             mass += weights[i] * shares[i]
-    state.ticket[WEIGHT] = total / max(mass, 1e-300)
+    state.ticket.weight = total / max(mass, 1e-300)
     return arm
+
+
+@inline
+def normalise_weights(state: WeightedState, total: float) -> None:
+    for i in range(len(state.weights)):
+        state.chances[i] = state.weights[i] / total
 
 
 @vectorised
@@ -94,24 +95,3 @@ def tsallis_weights(state: WeightedState, scale: float, start: float) -> tuple[f
             break
         depth = max(1.0, depth + (math.sqrt(total) - 1.0) * total / cubes)
     return depth, total
-
-
-S = TypeVar("S", bound=WeightedState)
-
-
-class WeightedAgent(BuiltInAgent[S]):
-    _write_weights: Kernel[float]  # (state) -> the weights' sum. Changes nothing else.
-    _saved: tuple[str, ...] = ("losses",)
-
-    @property
-    def loss_estimates(self) -> Floats:
-        """A copy of L, the cumulative loss estimate of each arm or expert."""
-        with self._lock:
-            return self._state.losses.copy()
-
-    def _weights(self, state: S) -> Floats:
-        total = self._write_weights.raw(state.address)
-        return state.weights / total
-
-    def _charge_absent(self, absent: Flags, loss: float) -> None:
-        self._state.losses[absent] += loss

@@ -4,11 +4,15 @@ import math
 
 import numpy as np
 
-from bandit_envs._internal import checks_options
 from bandit_envs._jit import Floats, Scratch, kernel, vectorised
 from bandit_envs._jit.maths import greater
 from bandit_envs._jit.random import below
 
+from ..._core.fields import (
+    Counts,
+    PerArm,
+    Work,
+)
 from ..._core.state import AgentState, Kernels
 from ..._live.agent import BuiltInAgent
 
@@ -17,11 +21,11 @@ _CHUNK = 64
 
 
 class _State(AgentState):
-    pulls: Floats
-    earned: Floats
+    pulls: PerArm[Counts]
+    earned: PerArm[Floats]
     means: Floats
     widths: Floats  # 1 / √pulls
-    indices: Scratch
+    indices: Work[Scratch]
 
 
 @vectorised
@@ -44,8 +48,11 @@ def _count_equal(values: Floats, wanted: float) -> int:
 
 
 @kernel
-def _write_indices(state: _State) -> float:
-    return _top_index(state)
+def _chances(state: _State) -> None:
+    indices, top = state.indices, _top_index(state)
+    ties = _count_equal(indices, top)
+    for arm in range(len(indices)):
+        state.chances[arm] = (indices[arm] == top) / ties
 
 
 @kernel
@@ -82,10 +89,6 @@ class UCB1(BuiltInAgent[_State]):
 
     After trying each arm once, it plays the highest mean reward + √(1.5 ln t / pulls).
 
-    Args:
-        n_arms: The number of arms.
-        seed: Seeds the generator that breaks ties.
-
     Examples:
         >>> agent = UCB1(n_arms=2, seed=0)
         >>> agent.update(0, 1.0)
@@ -94,23 +97,12 @@ class UCB1(BuiltInAgent[_State]):
     """
 
     name = "ucb1"
-    _kernels = Kernels(_choose, _learn)
-    _saved = ("pulls", "earned")
-    _importance_weighted = False
-
-    @checks_options
-    def __init__(self, *, n_arms: int, seed: int | None = None) -> None:
-        super().__init__(n_arms, None, seed)
+    _kernels = Kernels(_choose, _learn, _chances)
 
     def _new_state(self, size: int) -> _State:
-        return _State(pulls=np.zeros(size), earned=np.zeros(size), indices=np.zeros(size))
+        return _State()
 
     def _refresh(self, state: _State) -> None:
         tried, pulls = state.pulls > 0, np.maximum(state.pulls, 1)
         state.means = np.where(tried, state.earned / pulls, _UNTRIED)
         state.widths = np.where(tried, 1 / np.sqrt(pulls), 0)
-
-    def _weights(self, state: _State) -> Floats:
-        top = _write_indices.raw(state.address)
-        leads = state.indices == top
-        return np.asarray(leads / leads.sum())

@@ -11,7 +11,7 @@ import math
 import numpy as np
 from numpy.polynomial import legendre
 
-from bandit_envs._jit import Floats, Ints, Matrix, Struct, helper, inline, kernel, vectorised
+from bandit_envs._jit import Floats, Ints, Matrix, Struct, helper, inline, vectorised
 from bandit_envs._jit.maths import exp, high_product, log
 
 _NODES = 32
@@ -42,7 +42,9 @@ class BetaLeader(Struct):
 @functools.cache
 def _gauss_rule() -> Matrix:
     nodes, weights = legendre.leggauss(_NODES)
-    to_coefficients = np.linalg.inv(legendre.legvander(nodes, _NODES - 1))
+    # By orthogonality. A matrix inverse would be rounded differently with each number of threads.
+    norms = np.arange(_NODES)[:, None] + 0.5
+    to_coefficients = norms * legendre.legvander(nodes, _NODES - 1).T * weights
     partial = legendre.legval(nodes, legendre.legint(to_coefficients, lbnd=-1))
     rows = [partial / 2, (nodes + 1) / 2, weights / 2, to_coefficients[-2:]]
     return np.ascontiguousarray(np.vstack(rows))
@@ -261,21 +263,3 @@ def write_leader_chances(
         total += kinds[i, _COPIES] * kinds[i, _CHANCE]
     for i in range(len(a)):
         out[i] = kinds[int(out[i]), _CHANCE] / total
-
-
-class _Request(Struct):
-    work: BetaLeader
-    a: Floats
-    b: Floats
-    out: Floats
-
-
-@kernel
-def _answer(request: _Request) -> None:
-    write_leader_chances(request.work, request.a, request.b, 0.0, 0.0, request.out)
-
-
-def leader_chances(a: Floats, b: Floats) -> Floats:
-    request = _Request(work=new_beta_leader(len(a)), a=a, b=b, out=np.empty(len(a)))
-    _answer(request)
-    return request.out

@@ -1,19 +1,18 @@
 """Thompson sampling with Beta(1, 1) priors (Thompson 1933)."""
 
-import numpy as np
-
-from bandit_envs._internal import checks_options
-from bandit_envs._jit import Floats, kernel
+from bandit_envs._jit import kernel
 from bandit_envs._jit.random import gamma, uniform
 
+from ..._core.fields import Counts, PerArm
 from ..._core.state import AgentState, Kernels
 from ..._live.agent import BuiltInAgent
-from .beta_leader import leader_chances
+from .beta_leader import BetaLeader, new_beta_leader, write_leader_chances
 
 
 class _State(AgentState):
-    successes: Floats
-    failures: Floats
+    successes: PerArm[Counts]
+    failures: PerArm[Counts]
+    leader: BetaLeader
 
 
 @kernel
@@ -36,14 +35,15 @@ def _learn(state: _State, arm: int, reward: float) -> None:
     state.t += 1
 
 
+@kernel
+def _chances(state: _State) -> None:
+    write_leader_chances(state.leader, state.successes, state.failures, 1.0, 1.0, state.chances)
+
+
 class Thompson(BuiltInAgent[_State]):
     """Plays each arm with its posterior chance of being best: superb on fixed odds alone.
 
     A fractional reward counts as a success with that probability.
-
-    Args:
-        n_arms: The number of arms.
-        seed: Seeds the agent's own generator.
 
     Examples:
         >>> agent = Thompson(n_arms=2, seed=0)
@@ -53,20 +53,7 @@ class Thompson(BuiltInAgent[_State]):
     """
 
     name = "thompson"
-    _kernels = Kernels(_choose, _learn)
-    _saved = ("successes", "failures")
-    _importance_weighted = False
-
-    @checks_options
-    def __init__(self, *, n_arms: int, seed: int | None = None) -> None:
-        super().__init__(n_arms, None, seed)
+    _kernels = Kernels(_choose, _learn, _chances)
 
     def _new_state(self, size: int) -> _State:
-        return _State(successes=np.zeros(size), failures=np.zeros(size))
-
-    def _refresh(self, state: _State) -> None:
-        if min(state.successes.min(), state.failures.min()) < 0:
-            raise ValueError("a count is negative")
-
-    def _weights(self, state: _State) -> Floats:
-        return leader_chances(state.successes + 1, state.failures + 1)
+        return _State(leader=new_beta_leader(size))

@@ -1,21 +1,28 @@
 """ε-greedy. A tournament tree keeps the best mean, and its ties, at O(log K) a round."""
 
+from typing import Unpack
+
 import numpy as np
 
 from bandit_envs._internal import checks as check
 from bandit_envs._jit import Floats, Ints, inline, kernel
 from bandit_envs._jit.random import below, uniform
 
+from ..._core.fields import (
+    Counts,
+    PerArm,
+)
 from ..._core.state import AgentState, Kernels
 from ..._live.agent import BuiltInAgent
+from ..._live.constructors import SharedOptions
 
 _UNTRIED = 2.0  # Above any mean.
 
 
 class _State(AgentState):
     epsilon: float
-    pulls: Floats
-    earned: Floats
+    pulls: PerArm[Counts]
+    earned: PerArm[Floats]
     # Node n has the children 2n and 2n + 1, and the last K nodes are the arms.
     best: Floats
     ties: Ints
@@ -62,13 +69,19 @@ def _learn(state: _State, arm: int, reward: float) -> None:
     state.t += 1
 
 
+@kernel
+def _chances(state: _State) -> None:
+    size, best = len(state.pulls), state.best
+    for arm in range(size):
+        as_leader = (1.0 - state.epsilon) * (best[size + arm] == best[1]) / state.ties[1]
+        state.chances[arm] = state.epsilon / size + as_leader
+
+
 class EpsilonGreedy(BuiltInAgent[_State]):
     """Explores at a fixed rate, and otherwise plays the best mean so far, untried arms first.
 
     Args:
-        n_arms: The number of arms.
         epsilon: The chance of a uniformly random arm.
-        seed: Seeds the agent's own generator.
 
     Examples:
         >>> agent = EpsilonGreedy(n_arms=2, epsilon=0.5, seed=0)
@@ -79,24 +92,16 @@ class EpsilonGreedy(BuiltInAgent[_State]):
     """
 
     name = "epsilon-greedy"
-    _kernels = Kernels(_choose, _learn)
-    _saved = ("pulls", "earned")
-    _importance_weighted = False
+    _kernels = Kernels(_choose, _learn, _chances)
 
-    @check.checks_options
-    def __init__(self, *, n_arms: int, epsilon: float = 0.1, seed: int | None = None) -> None:
-        super().__init__(n_arms, None, seed, epsilon=check.number("epsilon", epsilon, 0, 1))
+    def __init__(self, *, epsilon: float = 0.1, **shared: Unpack[SharedOptions]) -> None:
+        super().__init__(epsilon=check.number("epsilon", epsilon, 0, 1), **shared)
 
     def _new_state(self, size: int) -> _State:
-        return _State(epsilon=self._options["epsilon"], pulls=np.zeros(size), earned=np.zeros(size))
+        return _State(epsilon=self._options["epsilon"])
 
     def _refresh(self, state: _State) -> None:
         means = np.where(state.pulls > 0, state.earned / np.maximum(state.pulls, 1), _UNTRIED)
         state.best = np.concatenate([np.zeros(len(means)), means])
         state.ties = np.ones(2 * len(means), np.int64)
         _build_tree.raw(state.address)
-
-    def _weights(self, state: _State) -> Floats:
-        size = len(state.pulls)
-        leads = state.best[size:] == state.best[1]
-        return np.asarray(state.epsilon / size + (1 - state.epsilon) * leads / leads.sum())

@@ -10,9 +10,9 @@ from bandit_envs import BanditEnv
 from bandit_envs._internal import World, close_accounts, play, require_memory
 from bandit_envs._jit import Floats, Ints, Kernel, Matrix, Struct, call, helper, kernel
 
-from ..._algorithms import ALGORITHMS
 from ..._core.state import AgentState
-from ..._live.agent import BuiltInAgent
+from ..._core.ticket import copy_in, copy_out
+from ..._live.agent import ALGORITHMS, BuiltInAgent
 from .delay import delay_in_round
 from .run import CURVES, Experiment
 
@@ -57,8 +57,7 @@ def _post_and_deliver(loop: _Loop, arm: int, reward: float) -> None:
     due = t + delay_in_round(box.seed, t, box.low, box.high)
     if due <= loop.world.board.horizon:
         box.arms[now], box.rewards[now], box.next_due[now] = arm, reward, 0
-        for i in range(len(ticket)):
-            box.tickets[now, i] = ticket[i]
+        copy_out(ticket, box.tickets[now])
         then = due % places
         if box.first_due[then]:
             box.next_due[box.last_due[then] % places] = t
@@ -68,8 +67,7 @@ def _post_and_deliver(loop: _Loop, arm: int, reward: float) -> None:
     while box.first_due[now]:
         place = box.first_due[now] % places
         box.first_due[now] = box.next_due[place]
-        for i in range(len(ticket)):
-            ticket[i] = box.tickets[place, i]
+        copy_in(ticket, box.tickets[place])
         call(loop.learn, loop.agent, box.arms[place], box.rewards[place])
 
 
@@ -130,7 +128,7 @@ class CompiledPlayer:
             curves=self.curves,
         )
         if (delay := experiment.delay) is not None:
-            places, width = min(delay.high, experiment.horizon) + 1, len(agent._state.ticket)
+            places, width = min(delay.high, experiment.horizon) + 1, len(agent._state.ticket.slots)
             require_memory(8 * places * (width + 5), "Holding rewards for so long a delay")
             self._loop.is_delayed, self._loop.weigh = True, agent._kernels.weigh
             self._loop.mailbox = _Mailbox(

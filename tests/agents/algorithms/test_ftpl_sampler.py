@@ -8,9 +8,6 @@ from reference import literal
 from support import FALSE_ALARM, fit_p_value, set_state
 
 from bandit_agents import FTPL, FTPLSPM
-from bandit_agents._algorithms.ftpl.spm import TRIALS
-from bandit_agents._algorithms.ftpl.state import RANK
-from bandit_agents._core.state import WEIGHT
 
 ALPHAS = [1.5, 2, 3]
 _rng = np.random.default_rng(5)
@@ -35,12 +32,12 @@ def law(alpha):
     return literal.frechet() if alpha == "frechet" else literal.lomax(alpha)
 
 
-def resample(agent, rank, count, field=WEIGHT):
+def resample(agent, rank, count, field="weight"):
     state, drawn = agent._state, []
     for _ in range(count):
-        state.ticket[WEIGHT], state.ticket[RANK] = 0, rank
+        state.ticket.weight, state.ticket.rank = 0, rank
         agent._kernels.weigh.raw(state.address)
-        drawn.append(state.ticket[field])
+        drawn.append(getattr(state.ticket, field))
     return np.array(drawn)
 
 
@@ -86,10 +83,10 @@ def test_conditional_resampling_counts_are_geometric_with_the_exact_rate(name, a
         arm = order[rank]
         mass = 1 - law(alpha)[1](lags[arm]) ** (rank + 1)
         cap = literal.resampling_cap(lags, 1, agent._state.t, alpha, arm)
-        trials = resample(agent, rank, 10_000, TRIALS).astype(int)
+        trials = resample(agent, rank, 10_000, "trials").astype(int)
         expected = capped_geometric(chances[arm] * (rank + 1) / mass, cap)
         assert fit_p_value(np.bincount(trials - 1, minlength=cap), expected) > FALSE_ALARM
-        assert agent._state.ticket[WEIGHT] == pytest.approx(trials[-1] * (rank + 1) / mass)
+        assert agent._state.ticket.weight == pytest.approx(trials[-1] * (rank + 1) / mass)
 
 
 @pytest.mark.parametrize(
@@ -104,7 +101,7 @@ def test_conditional_resampling_counts_are_geometric_with_the_exact_rate(name, a
 )
 def test_resampling_stops_at_the_cap(alpha, t, lags, cap):
     assert literal.resampling_cap(lags, 1, t, alpha, 0) == cap
-    assert resample(agent_at(lags, alpha, t), 0, 3000, TRIALS).max() == cap
+    assert resample(agent_at(lags, alpha, t), 0, 3000, "trials").max() == cap
 
 
 @pytest.mark.parametrize("alpha", [2, 3, "frechet"])

@@ -10,8 +10,6 @@ from reference import literal_rv
 from support import FALSE_ALARM, fit_p_value, make, set_state
 
 from bandit_agents import FTPLSPMRV, evaluate, make_agent
-from bandit_agents._algorithms.ftpl.spm_rv import ISOLATION, SPREAD
-from bandit_agents._core.state import WEIGHT
 from bandit_envs._world.regimes import ADVERSARIES
 
 OURS, RIVAL = "ftpl-spm-rv", "tsallis-ftrl"
@@ -26,7 +24,7 @@ def test_the_rule_for_arms_round_by_round(n_arms, forgetting):
     rule, (obs, _) = literal_rv.Rule(n_arms, forgetting), env.reset(seed=0)
     for t in range(600):
         arm = agent.act(obs)
-        weight = agent._state.ticket[WEIGHT]
+        weight = agent._state.ticket.weight
         if t % 10 == 0:
             (chance,) = rule.chances([arm])
             assert agent.probabilities()[arm] == pytest.approx(chance, rel=1e-6)
@@ -48,7 +46,8 @@ def test_the_rule_for_experts_round_by_round(n_experts, sharpness):
         advice = obs.reshape(n_experts, 4).astype(float)
         advice /= advice.sum(axis=1, keepdims=True)
         arm = agent.act(obs)
-        weight, spread, isolation = agent._state.ticket[[WEIGHT, SPREAD, ISOLATION]]
+        ticket = agent._state.ticket
+        weight, spread, isolation = ticket.weight, ticket.spread, ticket.isolation
         if t % 10 == 0:
             w = rule.chances()
             np.testing.assert_allclose(agent.expert_weights(), w, rtol=1e-6)
@@ -74,7 +73,7 @@ def test_a_weight_is_the_inverse_of_the_chance(n_arms, log_scale, baseline, beta
     lags -= lags.min()
     agent = FTPLSPMRV(n_arms=n_arms, seed=seed)
     set_state(agent, losses=lags, baseline=baseline, beta=beta)
-    weights = {agent.act(): agent._state.ticket[WEIGHT] for _ in range(5)}
+    weights = {agent.act(): agent._state.ticket.weight for _ in range(5)}
     chances = literal_rv.selection_chances(lags, 1.25 * baseline, beta, list(weights))
     np.testing.assert_allclose(chances * list(weights.values()), 1, atol=WEIGHT_ERROR)
 

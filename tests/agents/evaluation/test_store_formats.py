@@ -13,13 +13,13 @@ from studies import ENV, SMALL, assert_same
 from support import VARIANTS, required_arguments
 
 from bandit_agents import StoreError, evaluate, load_results
-from bandit_agents._algorithms import ALGORITHMS
 from bandit_agents._evaluation import loops
 from bandit_agents._evaluation.loops.run import Run
 from bandit_agents._evaluation.planning import plan_experiment
 from bandit_agents._evaluation.store import identity
 from bandit_agents._evaluation.store import store as store_module
 from bandit_agents._evaluation.store.store import Store
+from bandit_agents._live.agent import ALGORITHMS
 from bandit_agents._live.registry import resolve
 from bandit_envs._jit import kernels
 

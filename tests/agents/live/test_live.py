@@ -262,7 +262,7 @@ def test_threads_lose_and_mix_up_nothing(form):
     assert sorted(each.id for batch in batches for each in batch) == list(range(750))
     assert (agent.open_decisions, agent._state.t) == ([], 751)
     if form != "ftpl-spm":  # Its weights are random.
-        expected = np.zeros(agent._size)
+        expected = np.zeros(agent._setting.n_choices)
         for arm, batch in enumerate(batches):
             shares = masked_advice([arm, 3]) if agent.n_experts else np.eye(4)
             absent = 0 if agent.n_experts else ~np.isin(range(4), [arm, 3])

@@ -15,8 +15,9 @@ from live_support import FORMS, fresh, obs_for, play, serve, settle, trained, vi
 from studies import output_of, posix_only, script, wait_until
 
 from bandit_agents import EXP3, FTPLSPM, SavedAgentError, UnknownDecisionError, load_agent
+from bandit_agents._live.saving import VERSION
 
-FIXTURES = places.FIXTURES / "agents-v1"
+FIXTURES = places.FIXTURES / f"agents-v{VERSION}"
 every_form = pytest.mark.parametrize("form", FORMS)
 
 
@@ -300,7 +301,7 @@ def test_an_impossible_state_is_refused(path, entries):
         load_agent(rewritten(path, **entries))
 
 
-@pytest.mark.parametrize("header", [{"version": 2}, {"agent": "from-the-future"}])
+@pytest.mark.parametrize("header", [{"version": VERSION + 1}, {"agent": "from-the-future"}])
 def test_a_newer_file_asks_for_an_upgrade(path, header):
     fresh("exp3").save(path)
     with pytest.raises(SavedAgentError, match="Upgrade"):
@@ -331,8 +332,12 @@ def test_every_agent_has_a_fixture(form):
     assert (FIXTURES / f"{form}.npz").exists(), "Run tests/fixtures/make_fixtures.py."
 
 
-@pytest.mark.parametrize("file", sorted(FIXTURES.glob("*.npz")), ids=lambda file: file.stem)
-def test_files_of_format_1_still_open_whole(file):
+@pytest.mark.parametrize(
+    "file",
+    sorted(places.FIXTURES.glob("agents-v*/*.npz")),
+    ids=lambda file: "/".join(file.parts[-2:]),
+)
+def test_files_of_every_format_still_open_whole(file):
     expected = json.loads(file.with_suffix(".json").read_text(encoding="utf-8"))
 
     def assert_state(moment):

@@ -1,0 +1,83 @@
+"""Importance-weighted estimates of losses, for arms and for experts."""
+
+from typing import Annotated, Any, TypeVar
+
+from bandit_envs._internal import checks as check
+from bandit_envs._jit import Floats, inline, vectorised
+from bandit_envs._jit.maths import lesser
+from bandit_envs._jit.random import uniform
+
+from .._core.fields import NonNegative, PerChoice, PerExpert, Shares, TotalLosses, Within
+from .._core.state import AgentState
+from .._core.ticket import Ticket
+from .._live.agent import BuiltInAgent
+
+_MIN_BETA, _MAX_FIRST_BETA = 1e-100, 1e100
+InverseRate = Annotated[float, Within(_MIN_BETA)]  # β
+
+
+class WeightTicket(Ticket):
+    weight: NonNegative  # 1 / P(arm), or an estimate of it.
+    shares: PerExpert[Shares]  # Each expert's advice for the arm.
+
+
+class EstimatingState(AgentState):
+    ticket: WeightTicket
+    losses: PerChoice[TotalLosses]  # L
+
+
+@vectorised
+def smallest(values: Floats) -> float:
+    least = values[0]
+    for i in range(len(values)):
+        least = lesser(least, values[i])
+    return float(least)
+
+
+@inline
+def follow_expert(state: EstimatingState, expert: int) -> int:
+    """Draw an arm from an expert's advice, and put every expert's advice for it on the ticket."""
+    advice, shares = state.advice, state.ticket.shares
+    left = uniform(state.rng)
+    arm = 0
+    for candidate in range(advice.shape[1]):
+        share = advice[expert, candidate]
+        arm = candidate if (left >= 0.0) & (share > 0.0) else arm
+        left -= share
+    for i in range(advice.shape[0]):
+        shares[i] = advice[i, arm]
+    return arm
+
+
+@inline
+def charge_experts(losses: Floats, shares: Floats, weighted_loss: float) -> None:
+    for i in range(len(losses)):
+        losses[i] += weighted_loss * shares[i]
+
+
+@inline
+def add_estimate(state: EstimatingState, arm: int, loss: float) -> None:
+    """Add the importance-weighted loss: to the arm, or to each expert by its advice."""
+    ticket = state.ticket
+    if len(ticket.shares):
+        charge_experts(state.losses, ticket.shares, loss * ticket.weight)
+    else:
+        state.losses[arm] += loss * ticket.weight
+
+
+def checked_first_beta(beta1: Any, default: float) -> float:
+    beta1 = check.number("beta1", default if beta1 is None else beta1, 0, exclusive=True)
+    return check.number("beta1", beta1, _MIN_BETA, _MAX_FIRST_BETA)
+
+
+S = TypeVar("S", bound=EstimatingState)
+
+
+class EstimatingAgent(BuiltInAgent[S]):
+    _importance_weighted = True
+
+    @property
+    def loss_estimates(self) -> Floats:
+        """A copy of L, the cumulative loss estimate of each arm or expert."""
+        with self._lock:
+            return self._state.losses.copy()

@@ -1,0 +1,106 @@
+"""What an algorithm declares, and the states that are derived from its declaration."""
+
+import dataclasses
+from typing import Any, ClassVar, Generic, TypeVar
+
+import numpy as np
+
+from bandit_envs._internal import Aspect, Setting
+from bandit_envs._jit import Flags, Floats, Ints
+from bandit_envs._jit.random import Stream
+
+from .fields import Mark, lengths, marked
+from .state import AgentState, Kernels
+from .ticket import Ticket
+
+S = TypeVar("S", bound=AgentState)
+
+
+class Algorithm(Generic[S]):
+    """A subclass gives `name`, `_kernels` and `_new_state`, and the rest where it differs."""
+
+    name: ClassVar[str]
+    _supports: ClassVar[Aspect] = Aspect.NONE
+    # Whether it can learn only from its own choices, since it weights them by their chances.
+    _importance_weighted: ClassVar[bool] = False
+    _kernels: Kernels
+    _setting: Setting
+    _options: dict[str, Any]
+
+    def _completed_options(self, **options: Any) -> dict[str, Any]:
+        """Check the options, and fill in defaults, where either depends on `_setting`."""
+        return options
+
+    def _kernels_in_use(self) -> Kernels:
+        return self._kernels
+
+    def _new_state(self, size: int) -> S:
+        """The algorithm's own fields before the first round, for this many arms or experts."""
+        raise NotImplementedError
+
+    def _refresh(self, state: S) -> None:
+        """Rebuild whatever is kept only for speed, from the saved fields."""
+
+    def _ticket_lengths(self) -> dict[str, int]:
+        """The lengths of the ticket's arrays, where they are not those that their marks give."""
+        return {}
+
+    def _as_stored(self, state: S, loss: float) -> float:
+        """One round's loss in the units of the state's `TotalLosses`."""
+        return loss
+
+    # The rest is derived.
+
+    def _blank_state(self, setting: Setting, rng: Stream) -> S:
+        state = self._new_state(setting.n_choices)
+        state.rng, state.t = rng, 1
+        for name, length in lengths(type(state), setting).items():
+            if name not in vars(state):
+                setattr(state, name, np.zeros(length))
+        ticket = state.ticket_kind()
+        state.ticket = ticket(**lengths(ticket, setting) | self._ticket_lengths())
+        if setting.n_experts:
+            state.observed = np.zeros((setting.n_experts, setting.n_arms), np.float32)
+            state.advice = np.zeros((setting.n_experts, setting.n_arms))
+        return state
+
+    def _state_over(self, state: S, arms: Ints, n_new: int = 0) -> S:
+        """The same algorithm, with the same generator, on these arms alone and some new ones."""
+        setting = dataclasses.replace(self._setting, n_arms=len(arms) + n_new)
+        other = self._blank_state(setting, state.rng)
+        kind = type(state)
+        by_arm = () if setting.n_experts else marked(kind, Mark.BY_ARM)
+        for name in marked(kind, Mark.SAVED):
+            value = getattr(state, name)
+            if name in by_arm:
+                getattr(other, name)[: len(arms)] = value[arms]
+            else:
+                setattr(other, name, value.copy() if isinstance(value, np.ndarray) else value)
+        if n_new and by_arm:
+            for name in marked(kind, Mark.TOTAL_LOSS, Mark.BY_ARM):
+                losses = getattr(other, name)
+                losses[len(arms) :] = losses[: len(arms)].min()
+        self._refresh(other)
+        return other
+
+    def _charge_absent(self, state: S, absent: Flags, loss: float) -> None:
+        """Keep the standing of arms that were unavailable, while the others gather losses."""
+        if totals := marked(type(state), Mark.TOTAL_LOSS, Mark.BY_ARM):
+            charge = self._as_stored(state, loss)
+            try:
+                for name in totals:
+                    getattr(state, name)[absent] += charge
+            finally:
+                self._refresh(state)
+
+
+def widened_row(part: Ticket, whole: Ticket, arms: Ints) -> Floats:
+    """The row of a ticket over some arms, laid out as one over all. The others get zeros."""
+    row, places, wide = part.read(), part.places(), np.zeros(len(whole.slots))
+    by_arm = marked(type(whole), Mark.BY_ARM)
+    for name, place in whole.places().items():
+        if name in by_arm:
+            wide[place][arms] = row[places[name]]
+        else:
+            wide[place] = row[places[name]]
+    return wide

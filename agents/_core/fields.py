@@ -1,0 +1,69 @@
+"""The marks with which an algorithm declares the fields of its state and of its ticket.
+
+Saving, masks, new arms and the checks on a saved file are all derived from them. A field with no
+mark is a constant, or is rebuilt from the others by the algorithm's `_refresh`.
+"""
+
+import enum
+import functools
+from collections.abc import Callable
+from typing import Annotated, Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from bandit_envs._internal import Setting
+from bandit_envs._jit import Floats, Struct
+
+T = TypeVar("T")
+LARGEST = 1e150  # No play leads past it, and the product of two such numbers is still finite.
+
+
+class Mark(enum.Enum):
+    SAVED = enum.auto()
+    BY_ARM = enum.auto()
+    BY_EXPERT = enum.auto()
+    TOTAL_LOSS = enum.auto()
+
+
+class Within(NamedTuple):
+    """The values that a field can take. A saved file that holds any other is refused."""
+
+    low: float = -LARGEST
+    high: float = LARGEST
+
+
+Saved = Annotated[T, Mark.SAVED]
+# These are saved too, and a 1-d array starts as zeros unless `_new_state` gives it.
+PerArm = Annotated[T, Mark.SAVED, Mark.BY_ARM]  # It is empty in the expert form.
+PerExpert = Annotated[T, Mark.SAVED, Mark.BY_EXPERT]  # It is empty in the arm form.
+PerChoice = Annotated[T, Mark.SAVED, Mark.BY_ARM, Mark.BY_EXPERT]
+# Room to work in, with an entry for each arm or expert. It is not saved.
+Work = Annotated[T, Mark.BY_ARM, Mark.BY_EXPERT]
+
+Counts = Annotated[Floats, Within(0)]
+Shares = Annotated[Floats, Within(0, 1 + 1e-9)]
+Share = Annotated[float, Within(0, 1)]
+NonNegative = Annotated[float, Within(0)]
+# Losses summed over rounds, which count only by their differences. An arm that is unavailable is
+# charged the loss of the arm that was played, and a new arm starts level with the leader.
+TotalLosses = Annotated[Floats, Mark.TOTAL_LOSS]
+
+
+def _marked(kind: type[Struct], *wanted: Mark) -> tuple[str, ...]:
+    return tuple(name for name, marks in kind.marks.items() if all(m in marks for m in wanted))
+
+
+# marked(kind, *marks) gives the names of the fields that have all of those marks.
+marked: Callable[..., tuple[str, ...]] = functools.cache(_marked)
+
+
+def lengths(kind: type[Struct], setting: Setting) -> dict[str, int]:
+    """The length of each array that has an entry for each arm or expert."""
+    in_use = Mark.BY_EXPERT if setting.n_experts else Mark.BY_ARM
+    every = dict.fromkeys(marked(kind, Mark.BY_ARM) + marked(kind, Mark.BY_EXPERT), 0)
+    return every | dict.fromkeys(marked(kind, in_use), setting.n_choices)
+
+
+def is_possible(kind: type[Struct], name: str, value: Any) -> bool:
+    low, high = next((m for m in kind.marks[name] if isinstance(m, Within)), Within())
+    return bool(np.all((low <= value) & (value <= high)))

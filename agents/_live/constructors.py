@@ -1,0 +1,50 @@
+"""The keywords that all built-in agents take, which no algorithm has to spell out."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any, TypedDict
+
+from bandit_envs._internal import Aspect
+from bandit_envs._internal import checks as check
+
+# The keywords that `make_agent` takes from the problem, and what each needs of the algorithm.
+FROM_PROBLEM = {"n_arms": Aspect.NONE, "n_experts": Aspect.ADVICE}
+
+
+class SharedOptions(TypedDict, total=False):
+    """An algorithm's constructor passes these on to that of `BuiltInAgent`."""
+
+    n_arms: int
+    n_experts: int | None
+    seed: int | None
+
+
+def spelt_out(
+    constructor: Callable[..., None], base: Callable[..., None], supports: Aspect
+) -> Callable[..., None]:
+    """The constructor with all of its keywords in its signature, and a clear error for others."""
+    shared = {
+        name: keyword
+        for name, keyword in _keywords(base).items()
+        if FROM_PROBLEM.get(name, Aspect.NONE) in supports
+    }
+    sizes = {name: shared[name] for name in FROM_PROBLEM if name in shared}
+    own = {
+        name: each for name, each in _keywords(constructor).items() if name not in _keywords(base)
+    }
+    keywords = sizes | own | shared
+
+    @functools.wraps(constructor)
+    def checked(self: object, **options: Any) -> None:
+        check.known_options(type(self).__name__, options, keywords)
+        constructor(self, **options)
+
+    this = inspect.Parameter("self", inspect.Parameter.POSITIONAL_ONLY)
+    vars(checked)["__signature__"] = inspect.Signature([this, *keywords.values()])
+    return checked
+
+
+def _keywords(function: Callable[..., None]) -> dict[str, inspect.Parameter]:
+    parameters = inspect.signature(function).parameters
+    return {name: each for name, each in parameters.items() if each.kind == each.KEYWORD_ONLY}

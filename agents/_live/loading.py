@@ -1,0 +1,124 @@
+"""Reading saved agents. A file may hold anything, so every entry is checked."""
+
+import json
+import os
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bandit_envs._jit import Matrix
+
+from .._core.fields import is_possible
+from .._core.ticket import Ticket
+from .agent import ALGORITHMS, NO_ARM, BuiltInAgent
+from .decisions import Open
+from .migrations import MIGRATIONS
+from .saving import BOOK_FIELDS, FORMAT, VERSION, Arrays, Header, saved_fields
+
+
+class SavedAgentError(ValueError):
+    """A file is not a whole saved agent that this release can read."""
+
+
+def load_agent(path: str | os.PathLike[str]) -> BuiltInAgent[Any]:
+    """Read an agent that `save` wrote. It goes on exactly as the saved one would have.
+
+    Raises:
+        SavedAgentError: The file is cut short, damaged, of another kind, or from a newer release.
+    """
+    with Path(path).open("rb") as file:
+        try:
+            if not zipfile.is_zipfile(file):
+                raise SavedAgentError("it is cut short, or is another kind of file")
+            file.seek(0)
+            with np.load(file, allow_pickle=False) as archive:
+                # NumPy may stop short of an entry's end, where its checksum would be tested.
+                if (name := archive.zip.testzip()) is not None:
+                    raise SavedAgentError(f"its entry {name} is damaged")
+                header, arrays = _header(archive), dict(archive)
+            for version in range(header["version"], VERSION):
+                MIGRATIONS[version](header, arrays)
+            return _restored(header, arrays)
+        except SavedAgentError as fault:
+            raise SavedAgentError(f"Cannot load {path} as a saved agent: {fault}.") from None
+        except Exception as error:
+            # A damaged archive fails in many ways, deep in zipfile and NumPy.
+            raise SavedAgentError(
+                f"Cannot load {path} as a saved agent: it is damaged ({error})."
+            ) from error
+
+
+def _header(archive: Any) -> Header:
+    try:
+        header: Header = json.loads(archive["header"].tobytes())
+        is_ours = header["format"] == FORMAT
+    except (KeyError, TypeError, ValueError):
+        is_ours = False
+    if not is_ours:
+        raise SavedAgentError("it is another kind of file")
+    if header["version"] > VERSION:
+        raise SavedAgentError(
+            f"its format version is {header['version']}, newer than this release's {VERSION}. "
+            "Upgrade bandit-envs"
+        )
+    return header
+
+
+def _restored(header: Header, arrays: Arrays) -> BuiltInAgent[Any]:
+    classes = {cls.name: cls for cls in ALGORITHMS}
+    if header["agent"] not in classes:
+        raise SavedAgentError(f"this release has no agent {header['agent']!r}. Upgrade bandit-envs")
+    agent = classes[header["agent"]](seed=0, **header["arguments"])
+    agent._extra_entries = int(header["extra_entries"])
+    agent._awaited = _read(arrays, "awaited", "i")
+    if not NO_ARM <= agent._awaited < agent.n_arms:
+        raise SavedAgentError("it names an arm that does not exist")
+    _restore_state(agent, arrays)
+    _restore_book(agent, arrays)
+    return agent
+
+
+def _restore_state(agent: BuiltInAgent[Any], arrays: Arrays) -> None:
+    state = agent._state
+    state.rng.state = _read(arrays, "generator", "i")
+    for name, blank in saved_fields(state).items():
+        value = _read(arrays, f"state.{name}", blank.dtype.kind, blank.shape)
+        if not is_possible(type(state), name, value):
+            raise SavedAgentError(f"its entry state.{name} is damaged")
+        setattr(state, name, np.ascontiguousarray(value, blank.dtype) if blank.ndim else value)
+    state.ticket.write(_ticket_rows(arrays, "ticket", state.ticket, ()))
+    agent._refresh(state)
+
+
+def _restore_book(agent: BuiltInAgent[Any], arrays: Arrays) -> None:
+    book, count = agent._open, len(arrays["open.ids"])
+    for name in BOOK_FIELDS:
+        setattr(book, name, _read(arrays, f"open.{name}", "i"))
+    ids, arms = (_read(arrays, f"open.{name}", "i", (count,)) for name in ("ids", "arms"))
+    tickets = _ticket_rows(arrays, "open.ticket", agent._state.ticket, (count,))
+    masked = _read(arrays, "open.masked", "b", (count,))
+    masks = iter(_read(arrays, "open.masks", "b", (int(masked.sum()), agent.n_arms)))
+    if not ((arms >= 0) & (arms < agent.n_arms)).all():  # Kernels index with these unchecked.
+        raise SavedAgentError("it names an arm that does not exist")
+    if book.limit < max(count, 1) or (np.diff([-1, *ids, book.next_id]) <= 0).any():
+        raise SavedAgentError("its list of open decisions is damaged")
+    for id, arm, ticket, has_mask in zip(ids.tolist(), arms.tolist(), tickets, masked, strict=True):
+        book.by_id[id] = Open(arm, ticket, next(masks) if has_mask else None)
+
+
+def _ticket_rows(arrays: Arrays, prefix: str, ticket: Ticket, count: tuple[int, ...]) -> Matrix:
+    rows = np.zeros((*count, len(ticket.slots)))
+    for name, place in ticket.places().items():
+        rows[..., place] = value = _read(arrays, f"{prefix}.{name}", "f", rows[..., place].shape)
+        if not is_possible(type(ticket), name, value):
+            raise SavedAgentError(f"its entry {prefix}.{name} is damaged")
+    return rows
+
+
+def _read(arrays: Arrays, name: str, kind: str, shape: tuple[int, ...] = ()) -> Any:
+    array = arrays[name]
+    if array.dtype.kind != kind or array.shape != shape:
+        raise SavedAgentError(f"its entry {name} is damaged")
+    return array if shape else array.item()

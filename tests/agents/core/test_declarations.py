@@ -1,0 +1,166 @@
+"""Masks, late rewards, saving and new arms all follow from what an algorithm declares."""
+
+import copy
+import inspect
+import pickle
+
+import numpy as np
+import pytest
+from live_support import FORMS, fresh, obs_for, play, serve, trained, visible_state
+
+import bandit_agents
+from bandit_agents import UCB1, BuiltInAgent, evaluate, load_agent
+from bandit_agents._core.fields import Counts, PerArm, Saved
+from bandit_agents._core.state import AgentState, Kernels
+from bandit_agents._core.ticket import Ticket
+from bandit_agents._live.agent import ALGORITHMS
+from bandit_envs._internal import Aspect
+from bandit_envs._jit import Floats, kernel
+
+every_form = pytest.mark.parametrize("form", FORMS)
+
+
+class Note(Ticket):
+    round: float
+    seen: PerArm[Floats]
+
+
+class Tally(AgentState):
+    ticket: Note
+    pulls: PerArm[Counts]
+    offers: PerArm[Counts]  # How often each arm could have been chosen.
+    waited: Saved[float]  # The rewards that came between decisions and their own.
+    shared: Saved[Floats]  # As long as `pulls` with three arms, but not by arm.
+
+
+@kernel
+def choose(state: Tally) -> int:
+    least = 0
+    for arm in range(len(state.pulls)):
+        state.ticket.seen[arm] = 1.0
+        least = arm if state.pulls[arm] < state.pulls[least] else least
+    state.ticket.round = state.t
+    return least
+
+
+@kernel
+def learn(state: Tally, arm: int, reward: float) -> None:
+    state.pulls[arm] += 1.0
+    for other in range(len(state.offers)):
+        state.offers[other] += state.ticket.seen[other]
+    state.waited += state.t - state.ticket.round
+    state.shared[2] += reward
+    state.t += 1
+
+
+@kernel
+def chances(state: Tally) -> None:
+    least = 0
+    for arm in range(len(state.pulls)):
+        least = arm if state.pulls[arm] < state.pulls[least] else least
+    for arm in range(len(state.pulls)):
+        state.chances[arm] = arm == least
+
+
+@pytest.fixture
+def least_pulled():
+    """A whole algorithm, as if its file lay in the package."""
+
+    class LeastPulled(BuiltInAgent):
+        __module__ = "bandit_agents._algorithms.least_pulled"
+        name = "least-pulled"
+        _kernels = Kernels(choose, learn, chances)
+
+        def _new_state(self, size):
+            return Tally(shared=np.zeros(3))
+
+    yield LeastPulled
+    ALGORITHMS.remove(LeastPulled)
+
+
+def test_a_new_algorithm_needs_no_code_for_masks_delays_or_saving(least_pulled, tmp_path):
+    agent = bandit_agents.make_agent("least-pulled", bandit_agents.Problem(3))
+    first, second = agent.decide(available=[1, 2]), agent.decide()
+    assert (first.arm, first.probability, second.arm) == (1, 1.0, 0)
+    agent.learn(second.id, 0.25)
+    agent.save(tmp_path / "agent")
+    twin = load_agent(tmp_path / "agent")
+    twin.learn(first.id, 0.5)
+    state = twin._state
+    assert (state.pulls.tolist(), state.offers.tolist()) == ([1, 1, 0], [1, 2, 2])
+    assert (state.waited, state.shared.tolist()) == (1, [0, 0, 0.75])
+    assert twin._state_over(state, np.array([0, 1])).shared.tolist() == [0, 0, 0.75]
+
+
+def test_a_new_algorithm_plays_both_loops(least_pulled):
+    for loop in ("step", "compiled"):
+        options = {"horizon": 32, "runs": 1, "delay": 3, "loop": loop}
+        results = evaluate("least-pulled", "Bandit/Stochastic-v0", **options)
+        assert results["least-pulled"].pulls.tolist() == [[4] * 8]
+
+
+@pytest.mark.parametrize("form", [form for form in FORMS if "experts" not in form])
+def test_a_new_arm_gets_a_chance_and_the_others_keep_their_order(form):
+    agent = trained(form, 2000)
+    before = agent.probabilities(obs_for(agent))
+    grown = agent._state_over(agent._state, np.arange(4), n_new=1)
+    after = agent._chances(grown)
+    assert after.sum() == pytest.approx(1) and after[4] >= 0.15
+    assert after[before.argmax()] == after[:4].max()
+
+
+@pytest.mark.parametrize("cls", ALGORITHMS)
+def test_a_constructor_offers_what_its_algorithm_supports(cls):
+    keywords = inspect.signature(cls).parameters
+    assert ("n_experts" in keywords) == (Aspect.ADVICE in cls._supports)
+    assert {"n_arms", "seed"} <= set(keywords) and cls.__name__ in bandit_agents.__all__
+
+
+@every_form
+@pytest.mark.parametrize("size", ["n_arms", "n_experts"])
+def test_sizes_cannot_be_set(form, size, tmp_path):
+    agent, twin = trained(form), trained(form)
+    with pytest.raises(AttributeError, match=f"{size} is fixed"):
+        setattr(agent, size, 10**6)
+    with pytest.raises(ValueError, match="fixed"):
+        agent.__init__(n_arms=10**6)
+    agent.name = "another"
+    agent.save(tmp_path / "agent")
+    assert serve(load_agent(tmp_path / "agent"), 20) == serve(twin, 20) == serve(agent, 20)
+
+
+def test_a_subclass_may_note_its_own_size():
+    class Mine(UCB1):
+        def __init__(self, n):
+            self.n_arms = n
+            super().__init__(n_arms=self.n_arms)
+            self.n_arms = n
+
+    assert Mine(3).probabilities().shape == (3,)
+
+
+@every_form
+def test_a_shallow_copy_has_a_state_of_its_own(form):
+    agent, twin = trained(form), trained(form)
+    shallow = copy.copy(agent)
+    assert serve(shallow, 20) == serve(twin, 20)
+    assert visible_state(agent) == visible_state(trained(form))
+
+
+def test_a_state_out_of_range_never_replaces_a_good_file(tmp_path):
+    agent = trained("exp3")
+    agent.save(tmp_path / "agent")
+    agent._state.losses[0] = np.inf
+    with pytest.raises(ValueError, match=r"losses.*Nothing was saved"):
+        agent.save(tmp_path / "agent")
+    assert play(load_agent(tmp_path / "agent"), 20) == play(trained("exp3"), 20)
+
+
+def test_a_ticket_is_one_row_of_named_numbers():
+    ticket = Note(seen=2)
+    ticket.round, ticket.seen[:] = 7.0, [1, 2]
+    twin = pickle.loads(pickle.dumps(ticket))
+    assert twin.read().tolist() == [7, 1, 2]
+    twin.write(np.array([3.0, 4, 5]))
+    assert (twin.round, twin.seen.tolist(), ticket.round) == (3, [4, 5], 7)
+    assert fresh("exp4-experts")._state.ticket.places() == {"weight": 0, "shares": slice(1, 4)}
