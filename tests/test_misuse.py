@@ -319,9 +319,6 @@ class Agents(RuleBasedStateMachine):
 TestEnvironments, TestVectors, TestAgents = Environments.TestCase, Vectors.TestCase, Agents.TestCase
 TestEnvironments.settings = TestVectors.settings = SEEDED
 TestAgents.settings = settings(SEEDED, max_examples=100, stateful_step_count=15)
-TestAgents.pytestmark = pytest.mark.xfail(
-    strict=True, reason="An agent's sizes can be set, and copy.copy shares its state."
-)
 
 OVERRUN = """
 import numpy as np

@@ -183,6 +183,10 @@ class BanditEnv(gym.Env[Observation, Any]):
     def _calls_python(self) -> bool:
         return self._blueprint.calls_python
 
+    @property
+    def _last_reward(self) -> float:
+        return self._episode().last_reward
+
     def _law(self) -> list[Any]:
         """Everything but the seed that an episode's course depends on."""
         return [self._blueprint]

@@ -8,7 +8,7 @@ structrefs or tuples of arrays, and any struct fits through the same function po
 import inspect
 from collections.abc import Callable
 from struct import Struct as Layout
-from typing import Annotated, Any, ClassVar, Protocol, TypeVar, get_args, get_origin
+from typing import Annotated, Any, ClassVar, Protocol, TypeVar, get_args
 
 import numba
 import numpy as np
@@ -117,7 +117,7 @@ class Struct:
         fields, cls.marks = dict(cls.numba_type.fields), dict(cls.marks)
         for name, annotation in inspect.get_annotations(cls, eval_str=True).items():
             kind, *marks = (
-                get_args(annotation) if get_origin(annotation) is Annotated else [annotation]
+                get_args(annotation) if hasattr(annotation, "__metadata__") else [annotation]
             )
             is_new, width = name not in fields, 1
             word = cls._n_words if is_new else fields[name].word

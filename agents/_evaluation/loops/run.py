@@ -40,7 +40,8 @@ def named_curves(
     table: NDArray[np.float64], names: Sequence[str] = CURVES
 ) -> dict[str, NDArray[np.float64]]:
     """A table's rows by name, without the accounts that NaN marks as unreported."""
-    rows = zip(names, table, np.isnan(table).any(axis=1).tolist(), strict=True)
+    has_nans: Any = np.isnan(table).any(axis=1)
+    rows = zip(names, table, has_nans.tolist(), strict=True)
     return {name: row for name, row, has_nan in rows if name == "reward" or not has_nan}
 
 
