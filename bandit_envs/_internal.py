@@ -10,6 +10,7 @@ from ._core.accounts import ACCOUNT_NAMES, ACCOUNTS
 from ._core.advice import ADVICE_TOLERANCE, checked_advice
 from ._core.checks import checks_options, counted
 from ._core.limits import MAX_ARMS, MAX_HORIZON, MAX_RUNS, TooLargeError, require_memory
+from ._core.paths import user_path, write_whole, written_whole
 from ._core.setting import Advice, Aspect, Setting
 from ._core.user_code import UserCode
 from ._envs.base import ResetNeededError, env_attribute, refuse_new_size

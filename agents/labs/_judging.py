@@ -108,7 +108,7 @@ def expect(
 
 
 def fits_chances(counts: Array, chances: Array) -> bool:
-    """Whether each count is as near its expectation as luck allows."""
+    """Whether each count is as near its expectation as chance allows."""
     expected = counts.sum() * chances
     allowed = STANDARD_ERRORS * np.sqrt(expected * (1 - chances)) + 1
     return bool((np.abs(counts - expected) <= allowed).all())
