@@ -63,10 +63,11 @@ def main():
         print(f"{name:<20}{reward:>8.3f}")
 
     print(f"\n{arguments.runs} runs of {env.horizon:,} draws from {len(digits):,} unseen images")
-    print(f"{'agent':<20}{'reward':>8}{'± 95%':>8}{'best expert':>14}{'worst expert':>14}")
+    print(f"{'agent':<20}{'reward':>8}{'95% interval':>18}{'best expert':>14}{'worst expert':>14}")
     for name in results:
-        mean, _, high = np.divide(results.mean(name, "reward"), env.horizon)
-        print(f"{name:<20}{mean:>8.3f}{high - mean:>8.3f}{best:>14.3f}{worst:>14.3f}")
+        mean, low, high = np.divide(results.mean(name, "reward"), env.horizon)
+        interval = f"[{low:.3f}, {high:.3f}]"
+        print(f"{name:<20}{mean:>8.3f}{interval:>18}{best:>14.3f}{worst:>14.3f}")
 
 
 if __name__ == "__main__":

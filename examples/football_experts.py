@@ -122,10 +122,11 @@ def main():
     expert_rewards = np.einsum("tkn,tn->k", advice, rewards) / len(rewards)
     best, worst = expert_rewards.max(), expert_rewards.min()
     print(f"\n{arguments.runs} runs over {len(rewards)} matches, in the file's order")
-    print(f"{'agent':<16}{'reward':>8}{'± 95%':>8}{'best expert':>14}{'worst expert':>14}")
+    print(f"{'agent':<16}{'reward':>8}{'95% interval':>18}{'best expert':>14}{'worst expert':>14}")
     for name in results:
-        mean, _, high = np.divide(results.mean(name, "reward"), len(rewards))
-        print(f"{name:<16}{mean:>8.4f}{high - mean:>8.4f}{best:>14.4f}{worst:>14.4f}")
+        mean, low, high = np.divide(results.mean(name, "reward"), len(rewards))
+        interval = f"[{low:.4f}, {high:.4f}]"
+        print(f"{name:<16}{mean:>8.4f}{interval:>18}{best:>14.4f}{worst:>14.4f}")
     print(
         f"\nThe best expert is {names[expert_rewards.argmax()]} and the worst is "
         f"{names[expert_rewards.argmin()]}. Over all these matches, the choice between them is "

@@ -8,7 +8,7 @@ import numpy as np
 from bandit_envs._jit import Floats
 
 from .._algorithms.ftpl.spm_agent import FTPLSPM
-from .._evaluation.results.statistics import Estimate, mean_and_margin
+from .._evaluation.results.statistics import Estimate, mean_and_ends
 from .fits import CONFIDENCE, exponent, growth_laws, log_slope
 from .measure import Measurement
 from .plan import Planned
@@ -22,7 +22,8 @@ class Curve:
     """One agent's mean regret at each point. `laws` are only sought against the horizon."""
 
     means: Floats
-    margins: Floats
+    lows: Floats
+    highs: Floats
     exponent: Estimate | None
     laws: list[str]
 
@@ -55,10 +56,10 @@ def panels(measurement: Measurement) -> Iterator[Panel]:
     for metric in planned.entry.metrics:
         curves = {}
         for label, finals in measurement.finals.items():
-            means, margins = mean_and_margin(finals[metric], CONFIDENCE)
+            means, lows, highs = mean_and_ends(finals[metric], CONFIDENCE)
             samples = finals[metric][:, fitted]
             laws = growth_laws(x[fitted], samples) if is_growth else []
-            curves[label] = Curve(means, margins, exponent(x[fitted], samples), laws)
+            curves[label] = Curve(means, lows, highs, exponent(x[fitted], samples), laws)
         # The theorem bounds regret. The other metric may exceed that by twice the budget.
         is_bounded = metric == "regret" or planned.entry.axis != "budget"
         shape = _shape(planned, x, fitted, curves) if is_bounded else None

@@ -106,8 +106,7 @@ def draw_curves(panel: Panel, styles: Styles, ax: Axes) -> None:
         nudge = _NUDGE * (place - (len(panel.curves) - 1) / 2) / len(panel.curves)
         x, style = panel.x * (panel.x[-1] / panel.x[0]) ** nudge, styles[label]
         ax.plot(x, curve.means, **style)
-        ends = curve.means - curve.margins, curve.means + curve.margins
-        ax.vlines(x, *ends, color=style["color"], alpha=0.5, linewidth=0.9)
+        ax.vlines(x, curve.lows, curve.highs, color=style["color"], alpha=0.5, linewidth=0.9)
     means = np.concatenate([curve.means for curve in panel.curves.values()])
     means = means[np.isfinite(means)]
     if panel.shape is not None:

@@ -49,7 +49,7 @@ def growth_laws(horizons: Floats, samples: Floats) -> list[str]:
     if fitted.mean <= 0:
         return list(_LAWS)  # It may yet be rising, but shows nothing of how.
     # The larger a curve's projection on a law, the smaller its error. Projections are linear in
-    # the runs, so two laws compare by Student's interval.
+    # the runs, so two laws compare by the interval of a mean.
     weights = samples.mean(axis=0) ** -2.0
     projections = {
         name: samples @ _direction(law(horizons.astype(float)), weights)

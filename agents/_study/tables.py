@@ -44,9 +44,8 @@ def _curves(study: Study) -> Rows:
         planned = panel.planned
         for label, curve in panel.curves.items():
             for i, point in enumerate(planned.points):
-                mean, margin = curve.means[i], curve.margins[i]
                 shape = panel.shape.values[i] if panel.shape else math.nan
-                figures = _numbers(point.x, mean, mean - margin, mean + margin, shape)
+                figures = _numbers(point.x, curve.means[i], curve.lows[i], curve.highs[i], shape)
                 yield *_place(planned), label, panel.metric, *_varied(planned, point), *figures
 
 

@@ -28,7 +28,10 @@ def decimal(value: float) -> str:
 
 
 def interval(value: Estimate | None) -> str:
-    return MISSING if value is None else f"{decimal(value.mean)} ± {value.high - value.mean:.2f}"
+    if value is None:
+        return MISSING
+    mean, low, high = map(decimal, value)
+    return mean if math.isnan(value.low) else f"{mean} [{low}, {high}]"
 
 
 def listed(items: Sequence[str]) -> str:

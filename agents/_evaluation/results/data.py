@@ -109,7 +109,7 @@ class ResultsData(Mapping[str, AgentResults]):
         return curve
 
     def mean(self, label: str, metric: str | None = None, confidence: float = 0.95) -> Estimate:
-        """One agent's final mean, with Student's confidence interval."""
+        """One agent's final mean, with a confidence interval that reaches further into a skew."""
         return estimate(self.curve(label, metric)[:, -1], confidence)
 
     def difference(

@@ -13,7 +13,7 @@ from ..._core.text import plot_text
 from .data import ResultsData
 from .metrics import LABELS
 from .report import describe_env
-from .statistics import mean_and_margin
+from .statistics import mean_and_ends
 
 # Okabe and Ito's colours, which stay distinct to colour-blind readers.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#777777")
@@ -65,11 +65,11 @@ def new_axes(rows: int = 1, height: float = 4.5) -> list[Axes]:
 def draw_curves(ax: Axes, results: ResultsData, metric: str, confidence: float = 0.95) -> Figure:
     rounds = np.append(0, results.rounds)
     for index, (label, agent) in enumerate(results.items()):
-        mean, margin = mean_and_margin(results.curve(label, metric), confidence)
-        mean, margin = np.append(0, mean), np.append(0, margin)
+        curves = mean_and_ends(results.curve(label, metric), confidence)
+        mean, low, high = (np.append(0, curve) for curve in curves)
         _draw_line(ax, rounds, mean, index, label + " (ignores advice)" * agent.ignores_advice)
         colour = line_style(index)["color"]
-        ax.fill_between(rounds, mean - margin, mean + margin, color=colour, alpha=0.15, linewidth=0)
+        ax.fill_between(rounds, low, high, color=colour, alpha=0.15, linewidth=0)
     has_band = results.parameters["runs"] > 1
     detail = f" (mean, {confidence * 100:g}% interval)" if has_band else ""
     return finish_axes(ax, f"cumulative {LABELS[metric]}{detail}")

@@ -17,10 +17,9 @@ _SHOWN_UNDER_ATTACK = ("gap_regret", "corruption")
 
 
 def _figure(value: Estimate, sign: str = "") -> str:
-    margin = value.high - value.mean
-    places = 1 if max(abs(value.mean), 0 if math.isnan(margin) else margin) >= 10 else 2
-    text = f"{value.mean:{sign},.{places}f}"
-    return text if math.isnan(margin) else f"{text} ± {margin:,.{places}f}"
+    places = 1 if any(abs(each) >= 10 for each in value) else 2
+    mean, low, high = (f"{each:{sign},.{places}f}" for each in value)
+    return mean if math.isnan(value.low) else f"{mean} [{low}, {high}]"
 
 
 def results_table(results: ResultsData) -> str:
@@ -55,7 +54,7 @@ def results_table(results: ResultsData) -> str:
     header += ["reward/round", "µs/round", "loop", *["runs"] * is_uneven]
     lines = [title, text_table(header, rows)]
     if runs > 1:
-        lines.append("± is a 95% confidence interval. 'vs best' is paired run by run.")
+        lines.append("Brackets hold a 95% confidence interval. 'vs best' is paired run by run.")
     return "\n".join(lines)
 
 

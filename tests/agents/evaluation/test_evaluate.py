@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from reference.interval import skewed_interval
 from scipy import stats
 from studies import ENV, SMALL, Greedy, assert_same
 from support import AGENT_NAMES
@@ -202,11 +203,11 @@ def test_students_quantile_is_scipys(confidence):
 
 
 @pytest.mark.parametrize("metric", ["regret", "reward"])
-def test_intervals_and_paired_differences_are_scipys(results, metric):
+def test_intervals_and_paired_differences_follow_their_formula(results, metric):
     ours, theirs = (getattr(results[label], metric)[:, -1] for label in ("Greedy", "uniform"))
-    interval = stats.ttest_1samp(ours, 0).confidence_interval(0.9)
+    interval = skewed_interval(ours, 0.9)
     assert results.mean("Greedy", metric, 0.9) == pytest.approx((ours.mean(), *interval))
-    interval = stats.ttest_rel(ours, theirs).confidence_interval()
+    interval = skewed_interval(ours - theirs)
     expected = (ours.mean() - theirs.mean(), *interval)
     assert results.difference("Greedy", "uniform", metric) == pytest.approx(expected)
     row = results.summary().loc["Greedy", [metric, f"{metric}_low", f"{metric}_high"]]
@@ -217,7 +218,7 @@ def test_intervals_and_paired_differences_are_scipys(results, metric):
 def test_one_run_has_no_interval_and_a_percentage_is_refused():
     results = study(runs=1)
     assert np.isnan(results.mean("uniform")[1:]).all()
-    assert "nan" not in str(results) and "±" not in str(results)
+    assert "nan" not in str(results) and "[" not in str(results).split("\n", 1)[1]
     with pytest.raises(ValueError, match="confidence"):
         results.mean("uniform", confidence=95)
 
