@@ -18,11 +18,17 @@ from .limits import MAX_ADVICE_ENTRIES, MAX_EXPERTS, TooLargeError
 F = TypeVar("F", bound=Callable[..., Any])
 
 
+def printable(text: str) -> str:
+    """Text with its control characters spelt out, so that a terminal does not obey them."""
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+
+
 def shown(value: object) -> str:
     """A short form of a value, for a message."""
     if isinstance(value, np.generic | np.ndarray) and value.size <= 8:
         value = value.tolist()
-    return repr(value) if isinstance(value, str) and len(value) < 200 else reprlib.repr(value)
+    text = repr(value) if isinstance(value, str) and len(value) < 200 else reprlib.repr(value)
+    return printable(" ".join(line.strip() for line in text.split("\n")))
 
 
 def name_of(rule: object) -> str:
@@ -35,7 +41,7 @@ def counted(n: int, noun: str) -> str:
 
 
 def one_line(error: BaseException) -> str:
-    return " ".join(str(error).split())
+    return printable(" ".join(str(error).split()))
 
 
 def suggest(name: object, valid: Iterable[str], listed: int = 30) -> str:
@@ -47,7 +53,7 @@ def suggest(name: object, valid: Iterable[str], listed: int = 30) -> str:
     nearest = difflib.get_close_matches(str(name).lower(), by_lower, n=1, cutoff=0.5)
     listing = ", ".join(names[:listed]) + (", …" if len(names) > listed else "")
     hint = f"Did you mean {by_lower[nearest[0]]!r}? " if nearest else ""
-    return f"{hint}Choose from: {listing}."
+    return f"{hint}Choose from: {printable(listing)}."
 
 
 def choice(name: str, value: object, valid: Collection[str]) -> str:

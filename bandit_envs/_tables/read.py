@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from .._core.checks import printable
 from .._core.limits import TooLargeError
 from .arms import arm_names, find_arms, left_out_note, used_note
 from .arrays import read_array
@@ -71,7 +72,7 @@ def read_table(
     try:
         return _table(read_file(Path(os.path.expanduser(name)), options), options)  # noqa: PTH111
     except (TableError, TooLargeError) as error:
-        raise type(error)(f"{name}: {error}") from None
+        raise type(error)(printable(f"{name}: {error}")) from None
 
 
 def _read_object(source: Any, options: Options) -> Grid:
