@@ -17,18 +17,16 @@ from .cells import (
     TRUTH_WORDS,
     UNCLEAR,
     is_date,
-    is_summary_label,
     text_of,
 )
 from .grid import Grid, listing, quoted
 from .labels import is_label_name, is_unnamed, label_reason
 from .options import Options
+from .pulls import refuse_log_of_pulls
 from .table import TableError
-from .totals import ROUNDING
+from .totals import summary_columns
 
 _NO_VALUES = "no values"
-_ARM_COLUMNS = ("arm", "action", "variant", "choice")
-_REWARD_COLUMNS = ("reward", "loss", "click", "clicked", "converted", "outcome")
 
 
 def find_arms(grid: Grid, options: Options) -> tuple[list[int], dict[int, str]]:
@@ -66,7 +64,6 @@ def find_arms(grid: Grid, options: Options) -> tuple[list[int], dict[int, str]]:
                 ]
             )
         )
-    _refuse_log_of_pulls(grid, arms)
     found = set(arms)
     for column, reason in list(left_out.items()):
         # An empty column beside an arm may be an arm that the export lost.
@@ -74,28 +71,11 @@ def find_arms(grid: Grid, options: Options) -> tuple[list[int], dict[int, str]]:
         if reason == _NO_VALUES and is_beside and not is_label_name(grid.name(column)):
             del left_out[column]
             found.add(column)
-    for column, what in _summary_columns(grid, arms).items():
+    for column, what in summary_columns(grid, arms).items():
         left_out[column] = f"the {what} of the arms"
         found.remove(column)
+    refuse_log_of_pulls(grid, sorted(found), left_out, options)
     return sorted(found), dict(sorted(left_out.items()))
-
-
-def _summary_columns(grid: Grid, arms: list[int]) -> dict[int, str]:
-    """Columns that are both called a total or a mean, and are one."""
-    named = [column for column in arms if grid.names and is_summary_label(grid.name(column))]
-    if not named or len(arms) < len(named) + 2:
-        return {}
-    others = grid.values[:, np.setdiff1d(arms, named)]
-    complete = np.isfinite(others).all(axis=1)
-    if not complete.any():
-        return {}
-    sums = others[complete].sum(axis=1)
-    return {
-        column: what
-        for column in named
-        for what, summary in (("mean", sums / others.shape[1]), ("total", sums))
-        if np.allclose(grid.values[complete, column], summary, rtol=0, atol=ROUNDING)
-    }
 
 
 def _why_no_arm(grid: Grid, column: int, options: Options, *, first: bool) -> str | None:
@@ -138,22 +118,6 @@ def _may_be_rewards(
     low, high = options.bounds
     fits = numbers.min() >= low and numbers.max() <= high and not is_label_name(grid.name(column))
     return n_text == len(numbers) or bool(fits and 4 * len(numbers) >= n_text)
-
-
-def _refuse_log_of_pulls(grid: Grid, arms: list[int]) -> None:
-    """A log of (arm, reward) lacks the rewards of the arms that were not played."""
-    if grid.names is None or len(arms) > 2:
-        return
-    for column, name in enumerate(grid.names):
-        others = [arm for arm in arms if arm != column]
-        if name.lower() in _ARM_COLUMNS and len(others) == 1:
-            outcome = grid.name(others[0])
-            if column not in arms or outcome.lower() in _REWARD_COLUMNS:
-                raise TableError(
-                    f"This looks like a log of one pull a row, with the arm in {quoted(name)} and "
-                    f"its reward in {quoted(outcome)}. A replay needs every arm's reward in each "
-                    "round: give each arm a column, or set columns if these are the arms."
-                )
 
 
 def _chosen(grid: Grid, wanted: Sequence[str | int]) -> list[int]:

@@ -18,7 +18,7 @@ from .cells import (
     parse_numbers,
     text_of,
 )
-from .grid import Grid, blank_cells, quoted, require_room
+from .grid import Grid, Labels, blank_cells, quoted, require_room
 from .options import Options
 from .table import TableError
 
@@ -80,7 +80,13 @@ def read_frame(source: Any, options: Options) -> Grid:
         lambda row, column: frame.iat[row, column],
         row_name,
         index=labels.to_numpy(object, na_value=None).tolist() if labels.dtype.kind == "O" else None,
+        levels=[_level(frame.index.get_level_values(i)) for i in range(frame.index.nlevels)],
     )
+
+
+def _level(index: Any) -> Labels:
+    name = text_of(index.name)
+    return Labels(name, f"the index {quoted(name)}" if name else "the index", index.__getitem__)
 
 
 def _name(label: object) -> str:

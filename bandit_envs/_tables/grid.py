@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import chain, islice
 from typing import Any
 
@@ -17,6 +18,15 @@ _CELLS_PER_BLOCK = 2**17
 _MOST_LISTED = 12
 
 
+@dataclass(frozen=True)
+class Labels:
+    """A column that is no arm, or a level of a data frame's index."""
+
+    name: str
+    title: str  # for messages
+    cell: Callable[[int], object]
+
+
 @dataclass
 class Grid:
     """The rows below the header.
@@ -29,6 +39,7 @@ class Grid:
         row_name: A row as the user sees it, such as "row 7".
         saved: Whether this is a sheet or text file, where blank rows and columns are only layout.
         index: A data frame's row labels, if they are text.
+        levels: The levels of a data frame's index; None if this is no frame.
         notes: What the reader assumed.
         doubt: An assumption to mention with any error, which it may have caused.
     """
@@ -40,6 +51,7 @@ class Grid:
     row_name: Callable[[int], str]
     saved: bool = False
     index: Sequence[object] | None = None
+    levels: list[Labels] | None = None
     notes: list[str] = field(default_factory=list)
     doubt: str = ""
 
@@ -50,6 +62,15 @@ class Grid:
         if name := self.name(column):
             return f"column {quoted(name)}"
         return f"the {ordinal(column + 1)} column" if self.saved else f"column {column}"
+
+    def labels(self, columns: Iterable[int]) -> list[Labels]:
+        """A frame's index, which its CSV would have as columns, and then these columns."""
+
+        def cell(column: int, row: int) -> object:
+            return self.cell(row, column)
+
+        own = [Labels(self.name(i), self.column_name(i), partial(cell, i)) for i in columns]
+        return [*(self.levels or ()), *own]
 
     def place(self, row: int, column: int) -> str:
         return f"{self.row_name(row)}, {self.column_name(column)}"

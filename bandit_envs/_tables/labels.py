@@ -19,10 +19,11 @@ _TEXT_LABEL = re.compile(
     r"(?:.* )?(?:name|label|dataset|task|prompt|note|comment|remark|description)s?"
 )
 _SETTINGS = ("id", "seed", "run", "fold", "episode", "epoch")
+TIMES = "counts or times"
 _SURE_RUN = 8  # rewards fall in rising order this long once in 40,320 times
 
 
-def _words(name: str) -> str:
+def words_of(name: str) -> str:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:100])
     return " ".join(re.sub(r"[-_.:]", " ", spaced).lower().split())
 
@@ -34,7 +35,7 @@ def is_unnamed(name: str) -> bool:
 
 def is_label_name(name: str) -> bool:
     """Whether a name is one that people give to a column of labels."""
-    words = _words(name)
+    words = words_of(name)
     return any(pattern.fullmatch(words) for pattern in (_IDS, _COUNTER, _TEXT_LABEL))
 
 
@@ -61,7 +62,7 @@ def label_reason(
     ordered = n > 1 and bool((steps >= 0).all() or (steps <= 0).all())
     by_one = whole and n > 1 and bool((steps == 1).all() or (n > 2 and (steps == -1).all()))
     clicks = whole and numbers.min() >= 0 and numbers.max() <= 1
-    words = _words(name or "")
+    words = words_of(name or "")
 
     if _IDS.fullmatch(words) or (first and name is not None and is_unnamed(name)):
         if by_one or (whole and n == 1):
@@ -82,7 +83,7 @@ def label_reason(
             or (rising and n >= _SURE_RUN)
             or (ordered and whole and outside > 1 and (named or n >= _SURE_RUN))
         ):
-            return "counts or times"
+            return TIMES
     if whole and rising and n >= _SURE_RUN and 2 * outside > n:
         return "rising whole numbers, like ids or dates"
     if outside == n and ordered and numbers.min() >= 1e7 and (whole or numbers.min() >= 1e9):

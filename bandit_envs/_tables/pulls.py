@@ -1,0 +1,175 @@
+"""Refusing a log of single pulls, which lacks the rewards of the arms that were not played.
+
+A table's columns are alike, as each holds an arm's rewards. A log's columns play different parts:
+the choice, its outcome, and often the chance of that choice. Names or values may show the parts.
+"""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .cells import is_date, text_of
+from .grid import Grid, Labels
+from .labels import TIMES, words_of
+from .options import Options
+from .table import TableError
+
+LOG_ADVICE = "A replay needs every arm's reward in each round, so give each arm a column."
+
+_CHOICE = re.compile(
+    r"(?:(?:chosen|selected|logged|assigned|shown|test|ab|exp|experiment|treatment) ?)?"
+    r"(?:arm|action|variant|variation|choice|group|treatment|treated|condition|bucket|version|item"
+    r"|decision|aktion|gruppe|variante|groupe|bras|acci[oó]n|grupo|brazo|azione|gruppo|ação)"
+    r"(?: ?(?:id|idx|index|name|chosen|taken|shown|played))?"
+)
+_OUTCOME = re.compile(
+    r"(?:(?:is|was|has|did|observed) )?"
+    r"(?:reward|loss|payoff|outcome|click(?:ed|s)?|convert(?:ed)?|conversions?|purchased?|success"
+    r"|belohnung|klick|konvertiert|r[eé]compense|clic|converti|recompensa|convertido|ricompensa)"
+)
+_VAGUE_OUTCOME = re.compile(r"y|r|result|response|score|value|feedback|label|target")
+_CHANCE = re.compile(
+    r"(?:.* )?(?:propensity|propensities|pscore)(?: scores?)?"
+    r"|(?:(?:action|arm|logging) )?prob(?:a|ability)?|wahrscheinlichkeit|probabili(?:té|dad|tà)"
+)
+_SAMPLE_ROWS = 500
+_MOST_COLUMNS = 200
+_SURE_ROWS = 8  # fewer rows of rates may be all 0 and 1 by chance
+_MOST_FLAGS = 3  # a choice, an outcome and a feature; more columns of 0 and 1 are arms
+
+
+@dataclass(eq=False)
+class _Column:
+    """A sample of a column's cells: numbers if it would be an arm, and otherwise codes."""
+
+    title: str
+    words: str
+    cells: NDArray[np.float64]
+    is_reward: bool
+    is_numeric: bool = True
+
+    def __post_init__(self) -> None:
+        self.filled = self.cells[np.isfinite(self.cells)]
+        self.distinct = np.unique(self.filled)
+        self.is_whole = bool((self.distinct % 1 == 0).all())
+        self.is_flag = self.is_reward and self.distinct.tolist() == [0, 1]
+        self.is_chance = not self.is_whole and self.distinct[0] > 0 and self.distinct[-1] <= 1
+
+    def repeats(self, times: float) -> bool:
+        """Whether it has several values, which come this many times each on average."""
+        return 1 < len(self.distinct) <= len(self.filled) / times
+
+    def follows(self, other: "_Column") -> bool:
+        """Whether the other column's value always decides this one's."""
+        pairs = np.column_stack([other.cells, self.cells])
+        pairs = np.unique(pairs[np.isfinite(pairs).all(axis=1)], axis=0)
+        return len(pairs) == len(np.unique(pairs[:, 0]))
+
+
+def refuse_log_of_pulls(
+    grid: Grid, arms: list[int], left_out: dict[int, str], options: Options
+) -> None:
+    is_bare_array = grid.names is None and not (grid.saved or left_out) and grid.levels is None
+    if is_bare_array or len(arms) > _MOST_COLUMNS:
+        return
+    columns = list(_sampled(grid, arms, left_out, options))
+    if evidence := _by_names(columns) or _by_shape(columns):
+        raise TableError(
+            f"This looks like a log of single pulls: {evidence}. {LOG_ADVICE} "
+            "If it is a table of arms, and not a log of one pull a row, set columns to name them."
+        )
+
+
+def _sampled(
+    grid: Grid, arms: list[int], left_out: dict[int, str], options: Options
+) -> Iterator[_Column]:
+    # Drawn at random, as a log may be sorted by arm or take the arms in turn.
+    n_rows = len(grid.values)
+    rows = np.random.default_rng(0).choice(n_rows, min(n_rows, _SAMPLE_ROWS), replace=False)
+    low, high = options.bounds
+    for arm in arms:
+        cells = grid.values[rows, arm]
+        outside = np.count_nonzero((cells < low) | (cells > high))
+        # Whole numbers that are often out of range may number the arms. A few are slips.
+        is_code = outside >= max(2, len(rows) / 10) and not (cells > np.floor(cells)).any()
+        yield _Column(grid.column_name(arm), words_of(grid.name(arm)), cells, not is_code)
+    others = [
+        column
+        for column, reason in left_out.items()
+        if reason != TIMES and not reason.endswith("of the arms")
+    ]
+    for labels in grid.labels(others[:_MOST_COLUMNS]):
+        if not is_date(labels.cell(int(rows[0]))):
+            yield _Column(
+                labels.title,
+                words_of(labels.name),
+                _codes(labels, rows),
+                is_reward=False,
+                is_numeric=False,
+            )
+
+
+def _codes(labels: Labels, rows: NDArray[np.int64]) -> NDArray[np.float64]:
+    codes = {"": np.nan}
+    texts = (text_of(labels.cell(row)) for row in rows.tolist())
+    return np.array([codes.setdefault(text, len(codes)) for text in texts])
+
+
+def _by_names(columns: list[_Column]) -> str | None:
+    """Two parts are named; or one is, and the other columns leave little else to think."""
+    rewards = [column for column in columns if column.is_reward]
+    choices = [c for c in columns if c.is_whole and c.filled.size and _CHOICE.fullmatch(c.words)]
+    outcomes = [c for c in columns if c.is_numeric and _OUTCOME.fullmatch(c.words)]
+    chances = [column for column in rewards if _CHANCE.fullmatch(column.words)]
+    if chances and (choices or outcomes):
+        return f"{chances[0].title} may hold the chance of each choice"
+    for choice in choices:
+        rest = [column for column in rewards if column is not choice]
+        if outcomes:
+            return _parts(choice, outcomes[0])
+        # "variant" is an arm beside "control".
+        if len(rest) == 1 and (not choice.is_reward or _VAGUE_OUTCOME.fullmatch(rest[0].words)):
+            return _parts(choice, rest[0])
+    if len(rewards) == 2 and len(outcomes) == 1 and outcomes[0].is_reward:
+        rest = [column for column in columns if column is not outcomes[0]]
+        if picks := _possible_choices(rest):
+            return _parts(picks[0], outcomes[0])
+    return None
+
+
+def _by_shape(columns: list[_Column]) -> str | None:
+    """One column may name the arm, and the others are too few or too unlike to be arms."""
+    rewards = [column for column in columns if column.is_reward]
+    if len(rewards) == 1:
+        labels = [c for c in columns if not c.is_reward and c.repeats(1.25)]
+        labels.sort(key=lambda column: len(column.distinct))
+        return _parts(labels[0], rewards[0]) if labels else None
+    flags = [column for column in rewards if column.is_flag]
+    chances = [column for column in rewards if column.is_chance]
+    if not chances:
+        return None
+    for choice in _possible_choices(columns):
+        rest = [column for column in rewards if column is not choice]
+        if len(rest) == 2:
+            for chance, outcome in (rest, rest[::-1]):
+                if chance.is_chance and chance.follows(choice) and not outcome.follows(choice):
+                    return f"{_parts(choice, outcome)}, with its chance in {chance.title}"
+        if len(rest) >= 2 and 0 < len(flags) <= _MOST_FLAGS and len(choice.cells) >= _SURE_ROWS:
+            return (
+                f"{choice.title} may name the arm, and the columns are unlike, with only 0 and 1 "
+                f"in {flags[-1].title} but what may be chances in {chances[-1].title}"
+            )
+    return None
+
+
+def _possible_choices(columns: list[_Column]) -> list[_Column]:
+    """Columns of repeated labels, and then those of 0 and 1."""
+    found = [c for c in columns if (c.is_flag or not c.is_reward) and c.repeats(2)]
+    return sorted(found, key=lambda column: column.is_reward)
+
+
+def _parts(choice: _Column, outcome: _Column) -> str:
+    return f"{choice.title} may name the arm, and {outcome.title} hold its reward"

@@ -1,0 +1,205 @@
+"""What only looks like a table of arms: logs of single pulls, and pivot tables' margins."""
+
+import numpy as np
+import pandas as pd
+import places
+import pytest
+
+from bandit_envs._core import checks
+from bandit_envs._tables import TableError, read_table
+
+N = 60
+RNG = np.random.default_rng(0)
+ACTION, CLICK, FLAG, OTHER = RNG.integers(0, 2, (4, N))
+RATE, SCORE, CHANCE = RNG.uniform(0.05, 0.95, (3, N)).round(3)
+CODE = RNG.integers(0, 5, N)
+GROUP = np.array(["A", "B"])[ACTION]
+FIXED = np.where(ACTION, 0.8, 0.2)
+WHEN = pd.date_range("2024-03-01", periods=N)
+USER = [f"u{i}" for i in range(N)]
+
+
+@pytest.fixture(params=["frame", "csv"])
+def read(request, tmp_path):
+    def read(frame, *, header=True, **options):
+        if request.param == "frame":
+            return read_table(
+                frame if header else frame.set_axis(range(frame.shape[1]), axis=1), **options
+            )
+        has_index = not isinstance(frame.index, pd.RangeIndex)
+        frame.to_csv(tmp_path / "t.csv", index=has_index, header=header)
+        return read_table(tmp_path / "t.csv", **options)
+
+    return read
+
+
+LOGS_BY_NAME = [
+    {"action": ACTION, "reward": CLICK, "propensity": FIXED},
+    {"group": GROUP, "converted": CLICK},
+    {"Treatment": ACTION, "y": RATE},
+    {"chosenArm": ACTION, "is_clicked": CLICK, "mobile": FLAG},
+    {"variant": GROUP, "clicked": CLICK, "converted": FLAG},
+    {"action": CODE, "reward": CLICK},
+    {"Aktion": ACTION, "Belohnung": CLICK},
+    {"banner": GROUP, "reward": RATE, "pscore": CHANCE},
+]
+LOGS_BY_SHAPE = [
+    [ACTION, CLICK, FIXED],
+    [np.full(N, 0.5), CLICK, ACTION],
+    [WHEN, USER, ACTION, CLICK, CHANCE],
+    [ACTION, RATE, FIXED],
+    [ACTION, CLICK, CHANCE, RATE, SCORE, FLAG],
+    [GROUP, CLICK],
+    [RATE, np.sort(GROUP), WHEN],
+    [GROUP, RATE, FIXED],
+    [GROUP, CLICK, CHANCE],
+    [CODE, CLICK],
+    [CODE, CLICK, CHANCE],
+]
+
+
+@pytest.mark.parametrize("n_rows", [3, N])
+@pytest.mark.parametrize("log", LOGS_BY_NAME, ids=",".join)
+def test_a_log_is_known_by_its_names(read, log, n_rows):
+    with pytest.raises(TableError, match=r"log of single pulls.*set columns"):
+        read(pd.DataFrame(log).head(n_rows))
+    outcome = list(log)[1]
+    assert read(pd.DataFrame(log), columns=[outcome]).values[:, 0].tolist() == list(log[outcome])
+
+
+@pytest.mark.parametrize("header", [True, False])
+@pytest.mark.parametrize("log", LOGS_BY_SHAPE)
+def test_a_log_is_known_by_its_shape(read, log, header):
+    with pytest.raises(TableError, match="log of single pulls"):
+        read(pd.DataFrame(dict(zip("甲乙丙丁戊己", log, strict=False))), header=header)
+
+
+def test_a_long_log_that_takes_turns_with_the_arm_in_its_index(read):
+    frame = pd.DataFrame({"k": ["A", "B"] * 2500, "v": np.resize(CLICK, 5000)})
+    with pytest.raises(TableError, match="log of single pulls"):
+        read(frame.set_index("k"))
+
+
+@pytest.mark.parametrize("name", ["zozo_random.csv", "zozo_thompson.csv"])
+def test_real_logs(name):
+    if not (path := places.DATA / "logs" / name).exists():
+        pytest.skip("the public logs are not beside the checkout")
+    with pytest.raises(TableError, match="log of single pulls"):
+        read_table(path)
+
+
+@pytest.mark.parametrize(
+    "labels", [{}, {"date": WHEN}, {"weekday": WHEN.day_name()}, {"group": GROUP}], ids=",".join
+)
+@pytest.mark.parametrize(
+    "arms",
+    [
+        {"control": CLICK, "treatment": FLAG},
+        {"click_a": CLICK, "click_b": FLAG},
+        {"Action": CLICK, "Comedy": FLAG, "All": OTHER},
+        {"x": RATE, "y": SCORE},
+        {"a": RATE, "b": SCORE, "safe": np.full(N, 0.5)},
+        {"a": FIXED, "b": 1 - FIXED},
+    ],
+    ids=",".join,
+)
+def test_ordinary_tables_are_no_logs(read, arms, labels):
+    table = read(pd.DataFrame(labels | arms))
+    assert table.names == tuple(arms)
+    assert table.values == pytest.approx(np.column_stack(list(arms.values())))
+
+
+def test_a_safe_arm_beside_risky_ones(read):
+    assert read(pd.DataFrame({"risky": CLICK, "safe": 0.5})).names == ("risky", "safe")
+    assert read_table(np.column_stack([CLICK, FLAG, np.full(N, 0.5)])).values.shape == (N, 3)
+
+
+def visits(days, *, balanced):
+    frame = pd.MultiIndex.from_product([days, [*"abc"], [*"pq"]], names=["day", "ad", "site"])
+    frame = frame.to_frame(index=False).assign(rate=RATE[: len(frame)] / 50)
+    return (
+        frame if balanced else pd.concat([frame, frame.iloc[[0, 0, 1, 9, 16]]], ignore_index=True)
+    )
+
+
+DAYS = {"numbers": range(5), "dates": WHEN[:5], "names": ["Mon", "Tue", "Wed", "Thu", "Fri"]}
+
+
+@pytest.mark.parametrize("days", DAYS.values(), ids=DAYS)
+@pytest.mark.parametrize("name", ["All", "Alle Tage"])
+@pytest.mark.parametrize(("how", "balanced"), [("mean", True), ("mean", False), ("sum", False)])
+def test_a_pivot_tables_margin_is_refused(read, days, name, how, balanced):
+    long = visits(days, balanced=balanced)
+    for index in ("day", ["day", "site"]):
+        pivot = long.pivot_table("rate", index, "ad", how, margins=True, margins_name=name)
+        for frame in (pivot, pivot.reset_index()):
+            with pytest.raises(TableError, match=f"is a summary.*'{name}'"):
+                read(frame)
+
+
+@pytest.mark.parametrize("days", DAYS.values(), ids=DAYS)
+@pytest.mark.parametrize(("name", "balanced"), [("All", False), ("Zusammen", True)])
+def test_one_margin_alone(read, days, name, balanced):
+    long = visits(days, balanced=balanced)
+    pivot = long.pivot_table("rate", "day", "ad", margins=True, margins_name=name)
+    with pytest.raises(TableError, match="is a summary"):
+        read(pivot.iloc[:, :-1])
+    table = read(pivot.iloc[:-1])
+    assert table.names == ("a", "b", "c")
+    assert "mean of the arms" in table.notes[1]
+
+
+@pytest.mark.parametrize("normalize", ["all", "index", False])
+def test_a_crosstabs_margin_is_refused(read, normalize):
+    long = visits(DAYS["names"], balanced=False)
+    with pytest.raises(TableError, match="is a summary"):
+        read(pd.crosstab(long.day, long.ad, margins=True, normalize=normalize))
+
+
+def test_margins_under_several_levels_of_columns():
+    long = visits(DAYS["names"], balanced=False)
+    for values, columns in ((["rate"], "ad"), ("rate", ["ad", "site"])):
+        with pytest.raises(TableError, match="is a summary"):
+            read_table(long.pivot_table(values, "day", columns, margins=True, margins_name="Z"))
+
+
+def test_a_margin_that_sorting_moved(read):
+    pivot = visits(DAYS["names"], balanced=False).pivot_table("rate", "day", "ad", margins=True)
+    with pytest.raises(TableError, match=r"is a summary.*'All'"):
+        read(pivot.sort_index())
+    assert read(pivot.iloc[:-1].sort_index(axis=1)).names == ("a", "b", "c")
+
+
+def test_a_square_table_has_no_margin(read):
+    frame = pd.DataFrame([[0.1, 0.9, 0.2], [0.8, 0.3, 0.7], [0.5, 0.4, 0.3]], [*"abc"], [*"abc"])
+    assert read(frame).values.shape == (3, 3)
+    lettered = pd.DataFrame({"old": [0.1, 0.5, 0.9], "new b": [0.2, 0.3, 0.7]}, [*"abc"])
+    assert read(lettered).values.shape == (3, 2)
+
+
+ESCAPE = "\x1b[2J\x9b31m\x07\u202e"
+
+
+@pytest.mark.parametrize(("cell", "options"), [(0, {"columns": ["x"]}), (7, {}), (ESCAPE, {})])
+def test_terminal_escapes_stay_text(read, cell, options):
+    frame = pd.DataFrame({f"a{ESCAPE}": [*RATE, cell], "b": [*SCORE, 0.5]})
+    with pytest.raises(TableError, match=r"\\x1b\[2J") as caught:
+        read(frame, **options)
+    assert str(caught.value).isprintable()
+    assert "".join(read(frame.head(N)).notes).isprintable()
+
+
+def test_escapes_in_paths_objects_and_other_errors_stay_text(tmp_path):
+    with pytest.raises(TableError) as caught:
+        read_table(tmp_path / f"{ESCAPE}.csv")
+    shown = checks.shown(pd.Series({"\x1b": 1}))
+    for text in (str(caught.value), shown, checks.one_line(ValueError(ESCAPE))):
+        assert text.isprintable() and "\\x1b" in text
+
+
+def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(tmp_path))
+    (tmp_path / "t.csv").write_text("a,b\n0,1\n")
+    for path in ("~/t.csv", type(tmp_path)("~/t.csv")):
+        assert read_table(path).values.tolist() == [[0, 1]]
