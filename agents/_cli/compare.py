@@ -10,6 +10,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from bandit_envs._internal import user_path
+
 from .._core.options import parse_option, parse_value
 from .._core.text import printable
 from .._evaluation.evaluate import DEFAULT_RUNS, Evaluation
@@ -145,14 +147,14 @@ def _output_folder(arguments: argparse.Namespace) -> Path | None:
     """Made before the runs, so that a bad path costs no work."""
     if arguments.json and arguments.out is None:
         return None
-    folder = Path(arguments.out or "results")
+    folder = user_path(arguments.out or "results")
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         message = f"Cannot make the folder {folder} ({error.strerror}). Name another with --out."
         raise OSError(message) from error
     if arguments.table is not None:
-        check_not_output(Path(arguments.table), folder)
+        check_not_output(user_path(arguments.table), folder)
     return folder
 
 

@@ -4,6 +4,8 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from bandit_envs._internal import write_whole, written_whole
+
 from .._core.text import plot_text, write_csv
 from .._evaluation.evaluate import Evaluation
 from .._evaluation.results.columns import summary_rows, tidy_columns
@@ -31,7 +33,7 @@ def write_tables(folder: Path, worlds: Mapping[str, Results], document: str) -> 
         lines = ([name] * lead + [*row] for name, rows in tables.items() for row in rows)
         write_csv(path, ["world"] * lead + header, lines)
     paths.append(folder / "summary.json")
-    paths[-1].write_text(document + "\n", encoding="utf-8")
+    write_whole(paths[-1], document + "\n")
     return paths
 
 
@@ -84,7 +86,8 @@ def plot_worlds(
             ax.set_title(title, fontsize="medium", y=1.0)
         entries = axes[0].get_legend_handles_labels()
         figure.legend(*entries, loc="lower center", ncols=6, frameon=False, handlelength=3.2)
-    figure.savefig(paths[0], dpi=120, pil_kwargs={"compress_level": 2})
+    with written_whole(paths[0]) as file:
+        figure.savefig(file, format="png", dpi=120, pil_kwargs={"compress_level": 2})
     for evaluation in evaluations.values():
         paths += _plot_expert_weights(folder / "weights.png", evaluation)
     return paths
@@ -110,5 +113,6 @@ def _plot_expert_weights(path: Path, evaluation: Evaluation) -> list[Path]:
     for ax, (label, history) in zip(axes, histories.items(), strict=True):
         draw_shares(ax, experiment.rounds, history, experiment.source.expert_names, "expert")
         ax.set_title(f"{plot_text(label)}, first run", fontsize="medium")
-    figure.savefig(path, dpi=120)
+    with written_whole(path) as file:
+        figure.savefig(file, format="png", dpi=120)
     return [path]

@@ -3,9 +3,9 @@
 import argparse
 import contextlib
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 
 from bandit_envs._internal import checks as check
+from bandit_envs._internal import user_path
 
 from .._core.text import printable
 from .._evaluation.loops.workers import Workers
@@ -62,14 +62,14 @@ def run(arguments: argparse.Namespace) -> None:
         _announce(plan, n_rounds)
         with progress_bar(n_rounds, shown=True) as report:
             study = run_study(suite, plan, arguments.agent, resources, report)
-    page = write_report(Path(arguments.out), study, arguments.figures)
+    page = write_report(user_path(arguments.out), study, arguments.figures)
     print(scorecard_text(study) + printable(f"Wrote {page}, with its CSV files beside it."))
 
 
 @contextlib.contextmanager
 def _resources(arguments: argparse.Namespace) -> Iterator[Resources]:
     with cluster_executor(arguments.scheduler) as executor, Workers(arguments.jobs) as workers:
-        folder = Path(arguments.out)
+        folder = user_path(arguments.out)
         try:
             folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:

@@ -40,7 +40,7 @@ PerChoice = Annotated[T, Mark.SAVED, Mark.BY_ARM, Mark.BY_EXPERT]
 # Room to work in, with an entry for each arm or expert. It is not saved.
 Work = Annotated[T, Mark.BY_ARM, Mark.BY_EXPERT]
 
-Counts = Annotated[Floats, Within(0)]
+Counts = Annotated[Floats, Within(0, 1e15)]
 Shares = Annotated[Floats, Within(0, 1 + 1e-9)]
 Share = Annotated[float, Within(0, 1)]
 NonNegative = Annotated[float, Within(0)]

@@ -4,6 +4,7 @@ import contextlib
 import copy
 import os
 import threading
+import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any, Generic, Self, TypeVar
 
@@ -19,7 +20,15 @@ from .._core.problem import Problem, extra_entries
 from .._core.rewards import checked_reward
 from .._core.state import take_advice
 from .constructors import FROM_PROBLEM, spelt_out
-from .decisions import Decision, Open, OpenDecisions, checked_mask
+from .decisions import (
+    Decision,
+    Open,
+    OpenDecisions,
+    as_list,
+    check_one_id,
+    checked_mask,
+    looks_like_arms,
+)
 from .saving import book_entries, state_entries, write_archive
 
 T = TypeVar("T")
@@ -88,6 +97,7 @@ class BuiltInAgent(Algorithm[S]):
         self._refresh(self._state)
         self._awaited = NO_ARM  # The arm of an `act` that has had no `update`.
         self._extra_entries = 0
+        self._is_shown_observations = setting.context is not None
         self._open = OpenDecisions(len(self._state.ticket.slots), setting.n_arms)
         self._connect()
 
@@ -111,7 +121,7 @@ class BuiltInAgent(Algorithm[S]):
 
     def probabilities(self, obs: Any = None, available: Iterable[int] | None = None) -> Floats:
         """The chance of each arm in the coming round. Changes no state."""
-        mask = checked_mask(available, self.n_arms)
+        mask = self._checked_mask(obs, available)
         with self._lock:
             state, arms = self._state_for(obs, mask)
             probabilities = np.zeros(self.n_arms)
@@ -129,7 +139,7 @@ class BuiltInAgent(Algorithm[S]):
 
     def decide(self, obs: Any = None, available: Iterable[int] | None = None) -> Decision:
         """Choose among the `available` arm numbers (by default, all) and keep the decision open."""
-        mask = checked_mask(available, self.n_arms)
+        mask = self._checked_mask(obs, available)
         with self._lock:
             state, arms = self._state_for(obs, mask)
             with self._ticket_borrowed():
@@ -144,14 +154,26 @@ class BuiltInAgent(Algorithm[S]):
 
     def learn(self, id: int, reward: float) -> None:
         """Give an open decision its reward, in [0, 1]. Rewards may come in any order, or never."""
+        check_one_id(id)
         reward = checked_reward(reward)
         with self._lock:
-            arm, ticket, mask = self._open.close(id)
-            with self._ticket_borrowed():
-                self._state.ticket.write(ticket)
-                if mask is not None:
-                    self._charge_absent(self._state, ~mask, 1.0 - reward)
-                self._learn(arm, reward)
+            self._learn_from(self._open.close(id), reward)
+
+    def learn_many(self, ids: Iterable[int], rewards: Iterable[float]) -> None:
+        """`learn` for each of several decisions, in order. One bad entry changes nothing."""
+        listed, given = as_list("ids", ids), as_list("rewards", rewards)
+        if len(listed) != len(given):
+            raise ValueError(f"learn_many() got {len(listed):,} ids, but {len(given):,} rewards.")
+        checked = []
+        for place, reward in enumerate(given):
+            try:
+                checked.append(checked_reward(reward))
+            except ValueError as fault:
+                raise ValueError(f"Entry {place} of rewards is bad. {fault}") from None
+        with self._lock:
+            self._open.require_open(listed)
+            for id, reward in zip(listed, checked, strict=True):
+                self._learn_from(self._open.close(id), reward)
 
     @property
     def open_decisions(self) -> list[int]:
@@ -210,6 +232,8 @@ class BuiltInAgent(Algorithm[S]):
         usable = {name: size for name, size in sizes.items() if FROM_PROBLEM[name] in cls._supports}
         agent = cls(seed=seed, **usable, **options)
         agent._extra_entries = extra_entries(problem)
+        # Another library's environment may well observe whole numbers.
+        agent._is_shown_observations |= problem.observation_space.dtype != np.float32
         return agent
 
     def _arguments(self) -> dict[str, Any]:
@@ -232,6 +256,22 @@ class BuiltInAgent(Algorithm[S]):
                 return
         observed[:] = checked_advice(obs, *observed.shape)
         take_advice.raw(state.address)
+
+    def _learn_from(self, decision: Open, reward: float) -> None:
+        with self._ticket_borrowed():
+            self._state.ticket.write(decision.ticket)
+            if decision.available is not None:
+                self._charge_absent(self._state, ~decision.available, 1.0 - reward)
+            self._learn(decision.arm, reward)
+
+    def _checked_mask(self, obs: Any, available: Any) -> Flags | None:
+        if available is None and not self._is_shown_observations and looks_like_arms(obs):
+            warnings.warn(
+                f"{self.name} takes no observation, so it ignores {check.shown(obs)} and may play "
+                "any arm. To choose among some arms, pass them as available=[...].",
+                stacklevel=3,
+            )
+        return checked_mask(available, self.n_arms)
 
     def _checked_arm(self, arm: Any) -> int:
         number = check.arm_number("The arm", arm, self.n_arms)

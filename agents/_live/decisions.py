@@ -1,6 +1,7 @@
 """Decisions that wait for their rewards."""
 
 from collections import OrderedDict
+from collections.abc import Collection, Iterable, Mapping, Set
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -69,12 +70,24 @@ class OpenDecisions:
             self.next_id, self.last_expired = next_id, next_id - 1
 
     def close(self, id: Any) -> Open:
+        self._require_open(id)
+        return self.by_id.pop(int(id))
+
+    def require_open(self, ids: list[Any]) -> None:
+        seen = set()
+        for id in ids:
+            self._require_open(id)
+            if id in seen:
+                raise UnknownDecisionError(f"Decision {id} is listed twice.")
+            seen.add(id)
+
+    def _require_open(self, id: Any) -> None:
         if isinstance(id, bool) or not isinstance(id, int | np.integer):
             raise UnknownDecisionError(
                 f"Unknown decision id {check.shown(id)}: an id is the integer `decision.id`."
             )
         if id in self.by_id:
-            return self.by_id.pop(int(id))
+            return
         if not 0 <= id < self.next_id:
             raise UnknownDecisionError(f"Unknown decision id {id}: this agent has not issued it.")
         if id > self.last_expired:
@@ -84,6 +97,38 @@ class OpenDecisions:
             f"expires when more than max_open ({self.limit:,}) are open, and so does any that "
             "next_id was moved past."
         )
+
+
+def check_one_id(id: Any) -> None:
+    if type(id) is not int and _is_several(id):
+        raise UnknownDecisionError(
+            f"learn() takes one decision and its reward, not {check.shown(id)}. For several, use "
+            "learn_many(ids, rewards)."
+        )
+
+
+def as_list(name: str, values: Any) -> list[Any]:
+    if not _is_several(values) or isinstance(values, Set | Mapping):
+        raise ValueError(f"{name} must be a list, not {check.shown(values)}.")
+    return list(values)
+
+
+def looks_like_arms(obs: Any) -> bool:
+    """Whether an observation is more likely meant as the arms that are available."""
+    if obs is None or not _is_several(obs):
+        return False
+    if hasattr(obs, "dtype"):
+        return np.ndim(obs) == 1 and np.asarray(obs).dtype.kind in "iubU"
+    if isinstance(obs, Mapping):
+        return False
+    if not isinstance(obs, Collection):  # An iterator would be used up by looking.
+        return True
+    return all(isinstance(each, int | np.integer | np.bool_ | str) for each in obs)
+
+
+def _is_several(value: Any) -> bool:
+    is_scalar = isinstance(value, str | bytes) or getattr(value, "ndim", 1) == 0
+    return isinstance(value, Iterable) and not is_scalar
 
 
 def checked_mask(available: Any, n_arms: int) -> Flags | None:

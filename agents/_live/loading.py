@@ -3,11 +3,11 @@
 import json
 import os
 import zipfile
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from bandit_envs._internal import user_path
 from bandit_envs._jit import Matrix
 
 from .._core.fields import is_possible
@@ -28,7 +28,7 @@ def load_agent(path: str | os.PathLike[str]) -> BuiltInAgent[Any]:
     Raises:
         SavedAgentError: The file is cut short, damaged, of another kind, or from a newer release.
     """
-    with Path(path).open("rb") as file:
+    with user_path(path).open("rb") as file:
         try:
             if not zipfile.is_zipfile(file):
                 raise SavedAgentError("it is cut short, or is another kind of file")
@@ -90,6 +90,9 @@ def _restore_state(agent: BuiltInAgent[Any], arrays: Arrays) -> None:
         setattr(state, name, np.ascontiguousarray(value, blank.dtype) if blank.ndim else value)
     state.ticket.write(_ticket_rows(arrays, "ticket", state.ticket, ()))
     agent._refresh(state)
+    chances = agent._chances(state)
+    if not (chances.min() >= 0 and abs(chances.sum() - 1) < 1e-6):
+        raise SavedAgentError("its state gives no valid probabilities")
 
 
 def _restore_book(agent: BuiltInAgent[Any], arrays: Arrays) -> None:

@@ -12,16 +12,14 @@ Every number that changes with play is binary, so the size depends on the open d
 Whatever serves only speed is rebuilt, so the kernels may change without a new format.
 """
 
-import contextlib
 import json
 import os
-import shutil
-import uuid
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from bandit_envs._internal import user_path, written_whole
 
 from .._core.fields import Mark, is_possible, marked
 from .._core.state import AgentState
@@ -71,23 +69,11 @@ def book_entries(book: OpenDecisions, state: AgentState, n_arms: int) -> Arrays:
 
 def write_archive(path: str | os.PathLike[str], header: Header, arrays: Arrays) -> None:
     """Replace the file whole, or leave it as it was."""
-    target = Path(path).resolve()
+    target = user_path(path)
     if target.exists() and not target.is_file():
         kind = IsADirectoryError if target.is_dir() else OSError
         raise kind(f"Cannot save the agent as {path}, which is a folder or a device. Name a file.")
     text = json.dumps({"format": FORMAT, "version": VERSION, **header})
     entries: dict[str, Any] = {"header": np.frombuffer(text.encode(), np.uint8), **arrays}
-    partial = target.with_name(f".{target.name[:100]}.{uuid.uuid4().hex[:8]}.partial")
-    try:
-        with partial.open("xb") as file:
-            np.savez(file, **entries)
-            file.flush()
-            os.fsync(file.fileno())
-        if target.is_file():
-            shutil.copymode(target, partial)
-        partial.replace(target)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror or str(error), str(path)) from None
-    finally:
-        with contextlib.suppress(OSError):
-            partial.unlink()
+    with written_whole(path) as file:
+        np.savez(file, **entries)

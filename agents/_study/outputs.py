@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
+from bandit_envs._internal import write_whole
+
 from .._core.text import write_csv
 from . import figures, sections
 from .page import page
@@ -21,11 +23,11 @@ def write_report(folder: Path, study: Study, with_figures: bool = False) -> Path
         write_csv(folder / name, header, rows)  # Even if empty, or an older study's would remain.
         if rows:
             files[name] = (folder / name).read_bytes(), description
-    (folder / PAGE_NAME).write_text(page(study, files), encoding="utf-8")
+    write_whole(folder / PAGE_NAME, page(study, files))
     if with_figures:
         (folder / "figures").mkdir(exist_ok=True)
         for name, image in _sheets(study):
-            (folder / "figures" / f"{name}.png").write_bytes(image)
+            write_whole(folder / "figures" / f"{name}.png", image)
     return folder / PAGE_NAME
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from bandit_envs._internal import ADVERSARIES, ATTACKS, MAX_RUNS
+from bandit_envs._internal import ADVERSARIES, ATTACKS, MAX_RUNS, user_path
 from bandit_envs._internal import checks as check
 
 DEFAULT_SUITE = Path(__file__).with_name("suite.toml")
@@ -76,7 +76,7 @@ class Suite:
 
 
 def read_suite(path: str | os.PathLike[str] = DEFAULT_SUITE, quick: bool = False) -> Suite:
-    path = Path(path)
+    path = user_path(path)
     try:
         document = tomllib.loads(path.read_text(encoding="utf-8-sig"))
     except OSError as error:

@@ -87,7 +87,7 @@ def number(
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        real = float(value)
+        real = math.nan if isinstance(value, int) and value.bit_length() > 1023 else float(value)
         if math.isfinite(real) and (low < real < high if exclusive else low <= real <= high):
             return real
     if high == math.inf:

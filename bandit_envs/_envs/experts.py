@@ -10,6 +10,7 @@ from .._core import checks as check
 from .._core.advice import advice_fault
 from .._core.checks import checks_options
 from .._core.limits import TooLargeError, require_memory
+from .._core.paths import user_path
 from .._world import plans
 from .._world.plans import DEFAULT_GAP, DEFAULT_HORIZON, DEFAULT_SIZE
 from .._world.regimes.plan import Plan
@@ -248,7 +249,7 @@ class ReplayExperts(BanditEnv):
 def _recorded_advice(advice: Any, n_rows: int, n_arms: int) -> Any:
     try:
         if isinstance(advice, str) or hasattr(advice, "__fspath__"):
-            advice = np.load(advice, mmap_mode="r", allow_pickle=False)
+            advice = np.load(user_path(advice), mmap_mode="r", allow_pickle=False)
         require_memory(8 * getattr(advice, "size", 0), "This advice")
         rounds = np.array(advice, dtype=np.float32, order="C")
     except TooLargeError:

@@ -15,7 +15,7 @@ import threading
 import warnings
 from collections.abc import Callable
 from pathlib import Path
-from types import FunctionType, ModuleType
+from types import FunctionType, MethodType, ModuleType
 from typing import Any, Generic, TypeVar, cast
 
 from . import backend
@@ -54,6 +54,13 @@ def vectorised(function: F) -> F:
     return _jit(function, {"contract", "reassoc", "nsz", "nnan"}, forceinline=False)
 
 
+class _OwnedAddress(int):
+    owner: Any
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        raise TypeError("A copy would pair the old address with a new owner.")
+
+
 class Kernel(Generic[R]):
     """A compiled function of structs, ints and floats, typed by its annotations."""
 
@@ -78,9 +85,9 @@ class Kernel(Generic[R]):
     def bound(self, struct: Any) -> Callable[..., R]:
         """`raw` with a struct as its first argument, which it keeps alive."""
         self._check(self._arguments[0], struct)
-        call = functools.partial(self.raw, struct.address)
-        vars(call)["owner"] = struct
-        return call
+        address = _OwnedAddress(struct.address)
+        address.owner = struct
+        return MethodType(self.raw, address)
 
     @functools.cached_property
     def address(self) -> int:

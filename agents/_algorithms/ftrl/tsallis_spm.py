@@ -23,9 +23,10 @@ from ..estimates import (
     checked_first_beta,
     smallest,
 )
-from .weights import WeightedState, normalise_weights, play_weights, tsallis_weights
+from .weights import WeightedState, lag, normalise_weights, play_weights, tsallis_weights
 
 _TOLERANCE = 1e-10
+_MIN_GAMMA = 1e-9  # Below it, w^γ is lost in rounding to 1.
 
 
 class _Ticket(WeightTicket):
@@ -48,7 +49,7 @@ def _weights_at(state: _State, least: float, shift: float) -> tuple[float, float
     gamma, beta, beta_bar = state.gamma, state.beta, state.beta_bar
     # The left side's log is convex in ln w, and either term alone gives a start below the root.
     for i in range(len(losses)):
-        level = (losses[i] - least) + shift
+        level = lag(losses[i], least) + shift
         logs[i] = log(beta / level) / (1.0 - gamma)
         if beta_bar > 0.0:
             logs[i] = max(logs[i], log(beta_bar / level) / gamma)
@@ -56,7 +57,7 @@ def _weights_at(state: _State, least: float, shift: float) -> tuple[float, float
         squared_steps = 0.0
         for i in range(len(losses)):
             first, second = beta * exp((gamma - 1.0) * logs[i]), beta_bar * exp(-gamma * logs[i])
-            excess = log((first + second) / ((losses[i] - least) + shift))
+            excess = log((first + second) / (lag(losses[i], least) + shift))
             step = excess * (first + second) / ((1.0 - gamma) * first + gamma * second)
             logs[i] += step
             squared_steps += step * step
@@ -64,7 +65,7 @@ def _weights_at(state: _State, least: float, shift: float) -> tuple[float, float
             break
     total = slope = 0.0
     for i in range(len(losses)):
-        level = (losses[i] - least) + shift
+        level = lag(losses[i], least) + shift
         second = beta_bar * exp(-gamma * logs[i]) if beta_bar > 0.0 else 0.0
         weights[i] = exp(logs[i])
         total += weights[i]
@@ -164,6 +165,7 @@ class TsallisSPM(EstimatingAgent[_State]):
         self, *, gamma: float = 0.5, beta1: float | None = None, **shared: Unpack[SharedOptions]
     ) -> None:
         gamma = check.number("gamma", gamma, 0, 1, exclusive=True)
+        check.number("gamma", gamma, _MIN_GAMMA, 1)
         super().__init__(gamma=gamma, beta1=beta1, **shared)
 
     def _completed_options(self, **options: Any) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 import math
 
 from bandit_envs._jit import Floats, Scratch, inline, vectorised
+from bandit_envs._jit.maths import greater
 from bandit_envs._jit.random import Stream, uniform
 
 from ..._core.fields import (
@@ -72,6 +73,12 @@ def normalise_weights(state: WeightedState, total: float) -> None:
         state.chances[i] = state.weights[i] / total
 
 
+@inline
+def lag(loss: float, least: float) -> float:
+    """The bound stops the compiler from adding to either term first, which would lose digits."""
+    return greater(loss - least, 0.0)
+
+
 @vectorised
 def tsallis_weights(state: WeightedState, scale: float, start: float) -> tuple[float, float]:
     """Solve Σ (scale / (L_i − x))² = 1 for x < min L, and write the terms as weights.
@@ -87,7 +94,7 @@ def tsallis_weights(state: WeightedState, scale: float, start: float) -> tuple[f
         total = cubes = 0.0
         shift = depth * scale
         for i in range(len(losses)):
-            root = scale / ((losses[i] - least) + shift)
+            root = scale / (lag(losses[i], least) + shift)
             weights[i] = root * root
             total += root * root
             cubes += root * root * root

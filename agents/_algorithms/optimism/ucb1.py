@@ -16,7 +16,7 @@ from ..._core.fields import (
 from ..._core.state import AgentState, Kernels
 from ..._live.agent import BuiltInAgent
 
-_UNTRIED = 1e9  # Above any index of a tried arm.
+_UNTRIED = math.inf
 _CHUNK = 64
 
 
@@ -32,7 +32,7 @@ class _State(AgentState):
 def _top_index(state: _State) -> float:
     means, widths, indices = state.means, state.widths, state.indices
     optimism = math.sqrt(1.5 * math.log(state.t))
-    top = 0.0
+    top = -math.inf
     for i in range(len(means)):
         indices[i] = index = means[i] + optimism * widths[i]
         top = greater(top, index)

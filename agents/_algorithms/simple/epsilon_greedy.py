@@ -16,7 +16,7 @@ from ..._core.state import AgentState, Kernels
 from ..._live.agent import BuiltInAgent
 from ..._live.constructors import SharedOptions
 
-_UNTRIED = 2.0  # Above any mean.
+_UNTRIED = np.inf
 
 
 class _State(AgentState):
