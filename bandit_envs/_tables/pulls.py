@@ -35,6 +35,7 @@ _CHANCE = re.compile(
     r"(?:.* )?(?:propensity|propensities|pscore)(?: scores?)?"
     r"|(?:(?:action|arm|logging) )?prob(?:a|ability)?|wahrscheinlichkeit|probabili(?:té|dad|tà)"
 )
+_EMPTY_STEMS = ("", "col", "column", "field", "var", "feature", "unnamed")
 _SAMPLE_ROWS = 500
 _MOST_COLUMNS = 200
 _SURE_ROWS = 8  # fewer rows of rates may be all 0 and 1 by chance
@@ -149,7 +150,7 @@ def _by_shape(columns: list[_Column]) -> str | None:
         return _parts(labels[0], rewards[0]) if labels else None
     flags = [column for column in rewards if column.is_flag]
     chances = [column for column in rewards if column.is_chance]
-    if not chances:
+    if not chances or _are_named_alike(rewards):
         return None
     for choice in _possible_choices(columns):
         rest = [column for column in rewards if column is not choice]
@@ -163,6 +164,13 @@ def _by_shape(columns: list[_Column]) -> str | None:
                 f"in {flags[-1].title} but what may be chances in {chances[-1].title}"
             )
     return None
+
+
+def _are_named_alike(columns: list[_Column]) -> bool:
+    """Whether the names are a series, such as "model a" and "model b", which tells of arms."""
+    series = [re.fullmatch(r"(\D{3,}?)(?: ?\d+| \w)", column.words) for column in columns]
+    stems = {found[1] if found else "" for found in series}
+    return len(stems) == 1 and stems.isdisjoint(_EMPTY_STEMS)
 
 
 def _possible_choices(columns: list[_Column]) -> list[_Column]:

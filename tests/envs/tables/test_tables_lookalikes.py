@@ -43,6 +43,7 @@ LOGS_BY_NAME = [
     {"Aktion": ACTION, "Belohnung": CLICK},
     {"banner": GROUP, "reward": RATE, "pscore": CHANCE},
 ]
+NAMELESS = [f"col{i}" for i in range(6)]
 LOGS_BY_SHAPE = [
     [ACTION, CLICK, FIXED],
     [np.full(N, 0.5), CLICK, ACTION],
@@ -71,7 +72,7 @@ def test_a_log_is_known_by_its_names(read, log, n_rows):
 @pytest.mark.parametrize("log", LOGS_BY_SHAPE)
 def test_a_log_is_known_by_its_shape(read, log, header):
     with pytest.raises(TableError, match="log of single pulls"):
-        read(pd.DataFrame(dict(zip("甲乙丙丁戊己", log, strict=False))), header=header)
+        read(pd.DataFrame(dict(zip(NAMELESS, log, strict=False))), header=header)
 
 
 def test_a_long_log_that_takes_turns_with_the_arm_in_its_index(read):
@@ -97,6 +98,8 @@ def test_real_logs(name):
         {"control": CLICK, "treatment": FLAG},
         {"click_a": CLICK, "click_b": FLAG},
         {"Action": CLICK, "Comedy": FLAG, "All": OTHER},
+        {"model a": CLICK, "model b": RATE},
+        {"arm1": CLICK, "arm2": FLAG, "arm3": np.full(N, 0.5)},
         {"x": RATE, "y": SCORE},
         {"a": RATE, "b": SCORE, "safe": np.full(N, 0.5)},
         {"a": FIXED, "b": 1 - FIXED},
