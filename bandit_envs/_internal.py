@@ -20,6 +20,7 @@ from ._world.board import RECENT_STEP
 from ._world.context import normalise_advice
 from ._world.noise import NOISES
 from ._world.plans import DEFAULT_HORIZON, checked_horizon
+from ._world.plans import _redrawn as redrawn_regime
 from ._world.regimes import ADVERSARIES
 from ._world.regimes.replay import ORDERS
 from ._world.rounds import close_accounts, play

@@ -13,6 +13,9 @@ from bandit_envs import BanditEnv
 from bandit_envs._internal import ACCOUNT_NAMES, ACCOUNTS, ResetNeededError
 from bandit_envs._internal import checks as check
 
+from ._truth import Knowledge, knowledge_of
+from ._watch import Watch
+
 Env = gym.Env[Any, Any]
 Info = dict[str, Any]
 Step = tuple[Any, float, bool, bool, Info]
@@ -39,6 +42,8 @@ class Tally:
 class BanditWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
     """A subclass writes `_begin` and `_change`. Actions that are not discrete count as one arm."""
 
+    _bounds_rewards = False  # Whether it pays in [0, 1], whatever it wraps.
+
     def __init__(self, env: Env, /, **arguments: Any) -> None:
         if not isinstance(env, gym.Env):
             raise TypeError(
@@ -50,6 +55,8 @@ class BanditWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
         self._is_discrete = isinstance(env.action_space, gym.spaces.Discrete)
         self._n_arms = int(getattr(env.action_space, "n", 1)) if self._is_discrete else 1
         self._first_action = int(getattr(env.action_space, "start", 0)) if self._is_discrete else 0
+        self._watch = Watch(env)
+        self._inner = Knowledge()  # Of the rewards that reach this wrapper.
         self._paid = Tally(self._n_arms)
         self._accounts: dict[str, float] = {}
         self._last_reward: float | None = None
@@ -66,9 +73,11 @@ class BanditWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
 
     def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Any, Info]:
         """Start an episode."""
-        obs, info = self.env.reset(seed=seed, options=options)
+        if self._watch.env is not self.env:
+            self._watch = Watch(self.env)
+        obs, info = self._watch.reset(self.env.reset, seed=seed, options=options)
         self._why_no_step = _STOPPED
-        info = dict(info)
+        info = self._trusted(info)
         if seed is not None:
             self._last_reward, self._has_long_episodes = None, False
         obs = self._begin(obs, info, seed is not None)
@@ -81,10 +90,10 @@ class BanditWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
         if self._why_no_step:
             raise ResetNeededError(self._why_no_step)
         arm = self._arm_of(action, "The action") if self._is_discrete else 0
-        obs, reward, terminated, truncated, info = self.env.step(action)
+        obs, reward, terminated, truncated, info = self._watch.step(self.env.step, action)
         # The environment has moved on, so after an error here no later figure could be trusted.
         self._why_no_step = _STOPPED
-        info = dict(info)
+        info = self._trusted(info)
         obs, paid = self._change(arm, obs, self._as_float(reward), info)
         self._paid.add(arm, paid)
         self._last_reward = paid
@@ -111,6 +120,16 @@ class BanditWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
             corruption=self._accounts.get("corruption", 0.0),
         )
         return draw(scene, mode)
+
+    def _trusted(self, info: Info) -> Info:
+        """A copy of `info`, without the accounts that a wrapper further in has made untrue."""
+        self._inner, info = self._usable(knowledge_of(self._watch)), dict(info)
+        if not self._inner.true_accounts:
+            remove(info, *ACCOUNT_NAMES)
+        return info
+
+    def _usable(self, inner: Knowledge) -> Knowledge:
+        return inner
 
     def _spans_episodes(self, asked: bool | None) -> bool:
         """An `across_episodes` of `None` means: while every episode is a single step."""

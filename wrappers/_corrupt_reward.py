@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike, NDArray
 
 from bandit_envs import View
 from bandit_envs._internal import (
-    ACCOUNT_NAMES,
     ACCOUNTS,
     DEFAULT_HORIZON,
     RECENT_STEP,
@@ -69,12 +68,10 @@ class CorruptReward(BanditWrapper):
         super().__init__(
             env, budget=self._budget, attack=self._attack, across_episodes=self._across_episodes
         )
-        self._inner = Knowledge()
         self._attacker: _Attacker | None = None
         self._spent = self._spent_earlier = 0.0
 
     def _begin(self, obs: Any, info: Info, seeded: bool) -> Any:
-        self._inner = knowledge_of(self.env)
         if seeded or not self._spans_episodes(self._across_episodes) or self._attacker is None:
             if self._attacker is not None and isinstance(self._attacker.attack, UserCode):
                 self._attacker.attack.warn_if_state_escaped()
@@ -86,7 +83,7 @@ class CorruptReward(BanditWrapper):
     def _change(self, arm: int, obs: Any, reward: float, info: Info) -> tuple[Any, float]:
         paid, left = reward, self._budget - self._spent
         if left > 0 and self._attacker is not None:
-            means = last_means(self.env).arms if self._inner.has_means else None
+            means = last_means(self._watch).arms if self._inner.has_means else None
             wanted = self._attacker.wanted_reward(arm, reward, means, self._inner.unit_rewards)
             cost = abs(wanted - reward)
             paid = wanted if cost <= left else reward + (left if wanted > reward else -left)
@@ -96,11 +93,11 @@ class CorruptReward(BanditWrapper):
         return obs, paid
 
     def _correct(self, info: Info) -> None:
-        remove(info, *(_SPOILT if self._inner.true_accounts else ACCOUNT_NAMES))
+        remove(info, *_SPOILT)
         info["corruption"] = info.get("corruption", 0.0) + (self._spent - self._spent_earlier)
 
     def _knowledge(self) -> Knowledge:
-        return Knowledge(true_accounts=True, unit_rewards=knowledge_of(self.env).unit_rewards)
+        return Knowledge(true_accounts=True, unit_rewards=knowledge_of(self._watch).unit_rewards)
 
 
 class _Attacker:

@@ -8,7 +8,7 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
-from bandit_envs._internal import ACCOUNT_NAMES, ADVICE_TOLERANCE, refuse_new_size
+from bandit_envs._internal import ADVICE_TOLERANCE, refuse_new_size
 from bandit_envs._internal import checks as check
 
 from ._base import AGAINST_BEST, BanditWrapper, Env, Info, remove
@@ -58,7 +58,6 @@ class ExpertAdvice(BanditWrapper):
         named = dict(zip(self.expert_names or (), self._experts, strict=False))
         self._saved_kwargs = {"experts": named or list(self._experts)}
         self.observation_space = gym.spaces.Box(0.0, 1.0, (len(given) * self._n_arms,), np.float32)
-        self._inner = Knowledge()
         self._regret = Regret()
         self._advice = self._last_advice = np.zeros((0, 0))
 
@@ -78,21 +77,18 @@ class ExpertAdvice(BanditWrapper):
         refuse_new_size("n_experts")
 
     def _begin(self, obs: Any, info: Info, seeded: bool) -> Any:
-        self._inner, self._regret = knowledge_of(self.env), Regret()
-        remove(info, *self._untrue())
+        self._regret = Regret()
+        remove(info, *AGAINST_BEST)
         if self._inner.has_means:
             info["regret"] = 0.0
         return self._consult(obs, t=1)
 
     def _change(self, arm: int, obs: Any, reward: float, info: Info) -> tuple[Any, float]:
         self._last_advice = self._advice
-        remove(info, *self._untrue())
+        remove(info, *AGAINST_BEST)
         if self._inner.has_means:
             info["regret"] = self._regret.after(self._last_means(), arm)
         return self._consult(obs, t=self._paid.rounds + 2), reward
-
-    def _untrue(self) -> tuple[str, ...]:
-        return AGAINST_BEST if self._inner.true_accounts else ACCOUNT_NAMES
 
     def _consult(self, obs: Any, t: int) -> NDArray[np.float32]:
         observed = np.zeros((self.n_experts, self._n_arms), np.float32)
@@ -110,6 +106,7 @@ class ExpertAdvice(BanditWrapper):
                 raise ValueError(message) from None
         # Agents see float32, so the regret is against that very advice.
         self._advice = observed / observed.sum(axis=1, keepdims=True, dtype=np.float64)
+        self._shown = observed.flatten()
         return observed.ravel()
 
     def _write(self, answer: Any, row: NDArray[np.float32]) -> None:
@@ -132,9 +129,9 @@ class ExpertAdvice(BanditWrapper):
         return f"expert {index}" + (f" ({self.expert_names[index]!r})" if self.expert_names else "")
 
     def _knowledge(self) -> Knowledge:
-        inner = knowledge_of(self.env)
+        inner = knowledge_of(self._watch)
         return Knowledge(inner.has_means, true_accounts=True, unit_rewards=inner.unit_rewards)
 
     def _last_means(self) -> Means:
-        arms = last_means(self.env).arms
+        arms = last_means(self._watch).arms
         return Means(arms, self._last_advice @ arms)

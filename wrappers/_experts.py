@@ -21,7 +21,7 @@ def as_callable(expert: Any, observations: gym.Space[Any], n_arms: int, first: i
     if is_sb3_model(expert):
         return Policy(expert, observations, n_arms)
     if hasattr(expert, "predict") and hasattr(expert, "fit"):
-        return Classifier(expert, n_arms, first)
+        return Classifier(expert, observations, n_arms, first)
     if callable(expert):
         return expert  # type: ignore[no-any-return]
     raise TypeError(
@@ -76,24 +76,37 @@ class Policy(_ReadOnly):
 class Classifier(_ReadOnly):
     """The class probabilities of a classifier whose classes are actions, or its prediction."""
 
-    def __init__(self, model: Any, n_arms: int, first: int) -> None:
+    def __init__(self, model: Any, observations: gym.Space[Any], n_arms: int, first: int) -> None:
         if not hasattr(model, "classes_"):
             raise ValueError(f"this {type(model).__name__} is not a fitted classifier.")
-        self._model, self._n_arms = model, n_arms
+        self._model, self._observations, self._n_arms = model, observations, n_arms
+        # Its width tells whether it was fitted on discrete parts as numbers, or one-hot.
+        width = gym.spaces.flatdim(observations) if observations.is_np_flattenable else -1
+        self._takes_flattened = getattr(model, "n_features_in_", None) == width
         labels = np.asarray(model.classes_).tolist()
         self._arms = {
             label: arm_of(_whole(label), "each of its classes", n_arms, first) for label in labels
         }
 
     def __call__(self, obs: Any) -> NDArray[np.float64]:
-        parts = obs.values() if isinstance(obs, dict) else obs if isinstance(obs, tuple) else [obs]
-        row = np.concatenate([np.ravel(part) for part in parts])[np.newaxis]
+        row = np.concatenate(_parts(self._observations, obs))[np.newaxis]
+        if self._takes_flattened and row.size != self._model.n_features_in_:
+            row = np.asarray(gym.spaces.flatten(self._observations, obs))[np.newaxis]
         chances = np.zeros(self._n_arms)
         if hasattr(self._model, "predict_proba"):
             chances[list(self._arms.values())] = self._model.predict_proba(row)[0]
         else:
             chances[self._arms[self._model.predict(row)[0]]] = 1
         return chances
+
+
+def _parts(space: gym.Space[Any], obs: Any) -> list[NDArray[Any]]:
+    """An observation's arrays, in the order of `spaces.flatten`."""
+    if isinstance(space, gym.spaces.Dict):
+        return [part for key, inner in space.spaces.items() for part in _parts(inner, obs[key])]
+    if isinstance(space, gym.spaces.Tuple):
+        return [part for pair in zip(space.spaces, obs, strict=True) for part in _parts(*pair)]
+    return [np.ravel(obs)]
 
 
 def _whole(label: Any) -> Any:

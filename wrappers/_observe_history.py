@@ -10,7 +10,8 @@ from bandit_envs._internal import DEFAULT_HORIZON, checked_horizon
 from bandit_envs._internal import checks as check
 
 from ._base import BanditWrapper, Env, Info, Tally, checked_span
-from ._truth import Knowledge, Means, knowledge_of, last_means
+from ._truth import Knowledge, Means, knowledge_of, last_means, surely_pays_unit_rewards
+from ._watch import layers
 
 _LARGEST = float(np.finfo(np.float32).max)
 
@@ -20,7 +21,7 @@ class ObserveHistory(BanditWrapper):
 
     The new observation is a flat float32 array: the old one, each arm's share of the pulls, each
     arm's mean reward (0 until it is pulled), and the elapsed share of the horizon. Advice
-    therefore stays at the front. Rewards and `info` are unchanged.
+    therefore stays at the front. Rewards are unchanged, and so is `info` while it is true.
 
     Args:
         env: Any environment with discrete actions.
@@ -53,7 +54,7 @@ class ObserveHistory(BanditWrapper):
         inner = gym.spaces.flatten_space(self.env.observation_space)
         if not isinstance(inner, gym.spaces.Box):
             raise TypeError(f"ObserveHistory cannot flatten {self.env.observation_space}.")
-        least, most = (0, 1) if knowledge_of(self.env).unit_rewards else (-_LARGEST, _LARGEST)
+        least, most = (0, 1) if surely_pays_unit_rewards(self.env) else (-_LARGEST, _LARGEST)
         counts = [self._n_arms, self._n_arms, 1]
         low = np.concatenate([inner.low, np.repeat([0.0, least, 0.0], counts)])
         high = np.concatenate([inner.high, np.repeat([1.0, most, 1.0], counts)])
@@ -72,12 +73,9 @@ class ObserveHistory(BanditWrapper):
         return self._observe(obs), reward
 
     def _own_horizon(self, spans_episodes: bool) -> int:
-        layers = [self.env]
-        while isinstance(layers[-1], gym.Wrapper):
-            layers.append(layers[-1].env)
         # A time limit ends an episode, not a history that runs across episodes.
         names = ["horizon"] if spans_episodes else ["horizon", "_max_episode_steps"]
-        limits = [getattr(layer, name, None) for layer in layers for name in names]
+        limits = [getattr(layer, name, None) for layer in layers(self.env) for name in names]
         return min(filter(None, limits), default=DEFAULT_HORIZON)
 
     def _observe(self, obs: Any) -> NDArray[np.float32]:
@@ -91,7 +89,7 @@ class ObserveHistory(BanditWrapper):
         return np.concatenate(parts, dtype=np.float32)
 
     def _knowledge(self) -> Knowledge:
-        return knowledge_of(self.env)
+        return knowledge_of(self._watch)
 
     def _last_means(self) -> Means:
-        return last_means(self.env)
+        return last_means(self._watch)

@@ -4,11 +4,11 @@ import math
 import numbers
 from typing import Any
 
-from bandit_envs._internal import ACCOUNT_NAMES, ACCOUNTS
+from bandit_envs._internal import ACCOUNTS
 from bandit_envs._internal import checks as check
 
 from ._base import AGAINST_BEST, BanditWrapper, Env, Info, remove
-from ._truth import Knowledge, Means, Regret, knowledge_of, last_means
+from ._truth import Knowledge, Means, Regret, last_means
 
 _SCALED = tuple(account.name for account in ACCOUNTS if account.in_reward_units)
 
@@ -35,6 +35,8 @@ class RescaleReward(BanditWrapper):
         (0.25, 0.5)
     """
 
+    _bounds_rewards = True
+
     @check.checks_options
     def __init__(self, env: Env, low: float, high: float, *, clip: bool = False) -> None:
         self._low, self._high = _bound("low", low), _bound("high", high)
@@ -43,14 +45,14 @@ class RescaleReward(BanditWrapper):
             raise ValueError(f"low and high must span a finite range, not {low} to {high}.")
         self._clip = check.flag("clip", clip)
         super().__init__(env, low=self._low, high=self._high, clip=self._clip)
-        self._inner = Knowledge()
         self._regret = Regret()
 
-    def _begin(self, obs: Any, info: Info, seeded: bool) -> Any:
-        inner = knowledge_of(self.env)
+    def _usable(self, inner: Knowledge) -> Knowledge:
         least, most = sorted((self._low, self._high))
         never_clips = not self._clip or (inner.unit_rewards and least <= 0 and most >= 1)
-        self._inner = inner if never_clips else Knowledge()
+        return inner if never_clips else Knowledge()
+
+    def _begin(self, obs: Any, info: Info, seeded: bool) -> Any:
         self._regret = Regret()
         self._correct(info, None)
         return obs
@@ -66,9 +68,7 @@ class RescaleReward(BanditWrapper):
         return obs, min(max(0.0, (reward - self._low) / self._span), 1.0)
 
     def _correct(self, info: Info, arm: int | None) -> None:
-        if not self._inner.true_accounts:
-            remove(info, *ACCOUNT_NAMES)
-        elif self._span < 0:
+        if self._span < 0:
             remove(info, *AGAINST_BEST)
         for key in _SCALED:
             if key in info:
@@ -80,7 +80,7 @@ class RescaleReward(BanditWrapper):
         return Knowledge(self._inner.has_means, true_accounts=True, unit_rewards=True)
 
     def _last_means(self) -> Means:
-        inner, low, span = last_means(self.env), self._low, self._span
+        inner, low, span = last_means(self._watch), self._low, self._span
         return Means((inner.arms - low) / span, (inner.comparators - low) / span)
 
 

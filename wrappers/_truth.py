@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from bandit_envs import BanditEnv
 
-from ._base import Env
+from ._watch import Watch, is_ours, layers
 
-# The `step` methods known to pass on each action and reward as it is. Any other may not.
+# The `step` methods known to pass on each action and reward as it is. This serves only for what
+# must be settled before any step, such as the bounds of a space. Regret rests on a `Watch`.
 _PASSIVE_STEPS = {
     "gymnasium": [
         "Wrapper",
@@ -45,7 +46,7 @@ class Knowledge:
     Attributes:
         has_means: Whether `last_means` can give each round's means.
         true_accounts: Whether its `info` speaks of these very rewards.
-        unit_rewards: Whether they surely lie in [0, 1].
+        unit_rewards: Whether they lie in [0, 1], by all that has been seen.
     """
 
     has_means: bool = False
@@ -53,22 +54,24 @@ class Knowledge:
     unit_rewards: bool = False
 
 
-def knowledge_of(env: Env) -> Knowledge:
-    source: Any = _source(env)
-    if hasattr(source, "_knowledge"):
-        return source._knowledge()  # type: ignore[no-any-return]
-    if isinstance(source, gym.Wrapper):
+_EVERYTHING = Knowledge(True, True, True)
+
+
+def knowledge_of(watch: Watch) -> Knowledge:
+    source = watch.source
+    if watch.fault:
         return Knowledge()
     if isinstance(source, BanditEnv):
-        is_plain = type(source).step is BanditEnv.step and "step" not in vars(source)
-        return Knowledge(is_plain, is_plain, is_plain)
-    tells_means = hasattr(type(source), "last_means") or "last_means" in vars(source)
-    return Knowledge(tells_means and not getattr(source, "n_experts", None), true_accounts=True)
+        return _EVERYTHING
+    if is_ours(source):
+        return source._knowledge()  # type: ignore[no-any-return]
+    has_means = watch.tells_means and not getattr(source, "n_experts", None)
+    return Knowledge(has_means, true_accounts=True)
 
 
-def last_means(env: Env) -> Means:
+def last_means(watch: Watch) -> Means:
     """Only for an environment whose knowledge `has_means`."""
-    source: Any = _source(env)
+    source = watch.source
     if isinstance(source, gym.Wrapper):
         return source._last_means()  # type: ignore[attr-defined, no-any-return]
     arms = np.asarray(source.last_means, np.float64)
@@ -82,17 +85,21 @@ def last_means(env: Env) -> Means:
     return Means(arms, arms)
 
 
-def _source(env: Env) -> Env:
-    """The outermost layer that may decide what an action pays."""
-    while isinstance(env, gym.Wrapper) and "step" not in vars(env):
-        step = type(env).step
-        package = str(getattr(step, "__module__", "")).partition(".")[0]
-        if getattr(step, "__qualname__", "").partition(".")[0] not in _PASSIVE_STEPS.get(
-            package, ()
-        ):
+def is_known_passive(layer: Any) -> bool:
+    step = type(layer).step
+    package = str(getattr(step, "__module__", "")).partition(".")[0]
+    owner = getattr(step, "__qualname__", "").partition(".")[0]
+    return "step" not in vars(layer) and owner in _PASSIVE_STEPS.get(package, ())
+
+
+def surely_pays_unit_rewards(env: gym.Env[Any, Any]) -> bool:
+    for layer in layers(env):
+        if is_ours(layer) and Watch(layer).is_needless:
+            if isinstance(layer, BanditEnv) or layer._bounds_rewards:
+                return True
+        elif not is_known_passive(layer):
             break
-        env = env.env
-    return env
+    return False
 
 
 class Regret:

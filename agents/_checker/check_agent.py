@@ -145,8 +145,12 @@ class _Run:
     def _blamed(self, place: str) -> Iterator[None]:
         try:
             yield
-        except Exception as error:
-            fault = _RefusedError if self._t <= 1 else AgentCheckError
+        except KeyboardInterrupt:
+            raise
+        except BaseException as error:
+            fault = (
+                _RefusedError if self._t <= 1 and isinstance(error, Exception) else AgentCheckError
+            )
             cause = f"{type(error).__name__}: {error}"
             raise fault(f"{self._name} failed in {place} {self._when()}. {cause}") from error
 

@@ -16,6 +16,8 @@ from bandit_envs._internal import (
 )
 from bandit_envs._internal import checks as check
 
+from .context_watch import ContextWatch, unreadable_advice
+
 
 @runtime_checkable
 class Agent(Protocol):
@@ -49,6 +51,7 @@ class Problem:
     horizon: int | None = None
     observation_space: gym.Space[Any] = None  # type: ignore[assignment]
     action_space: gym.Space[Any] = None  # type: ignore[assignment]
+    _advice_fault = None  # Why observations do not start with the advice. It is no field.
 
     def __post_init__(self) -> None:
         fields = vars(self)
@@ -72,12 +75,15 @@ class Problem:
         if not isinstance(actions, gym.spaces.Discrete):
             found = f"its action space is {actions}" if actions else f"got {check.shown(env)}"
             raise TypeError(f"Agents need an environment with Discrete actions, but {found}.")
-        return cls(
+        problem = cls(
             n_arms=int(actions.n),
             n_experts=env_attribute(env, "n_experts"),
             horizon=horizon or env_attribute(env, "horizon"),
             observation_space=env.observation_space,
         )
+        if problem.n_experts and (fault := ContextWatch(env, "n_experts").trial()):
+            vars(problem)["_advice_fault"] = fault
+        return problem
 
     @property
     def _setting(self) -> Setting:
@@ -88,7 +94,9 @@ class Problem:
         if self.n_experts is None:
             raise ValueError("This problem has no experts, so its observations hold no advice.")
         size = self.n_experts * self.n_arms
-        if extra_entries(self) and np.shape(obs) == self.observation_space.shape:
+        shape = self.observation_space.shape
+        is_whole = bool(self._advice_fault or extra_entries(self)) and np.shape(obs) == shape
+        if is_whole and extra_entries(self):
             obs = obs[:size]
         advice = checked_advice(obs, self.n_experts, self.n_arms).astype(np.float64)
         advice /= advice.sum(axis=1, keepdims=True)
@@ -96,7 +104,12 @@ class Problem:
 
 
 def extra_entries(problem: Problem) -> int:
-    """How many entries a wrapper has put after the advice in each observation."""
+    """How many entries a wrapper has put after the advice in each observation.
+
+    It is an error if the advice is not at the front.
+    """
+    if problem._advice_fault:
+        raise unreadable_advice(problem._advice_fault)
     shape = problem.observation_space.shape
     if problem.n_experts is None or shape is None or len(shape) != 1:
         return 0

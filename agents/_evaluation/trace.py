@@ -108,7 +108,9 @@ def trace(
             try:
                 for name, value in _shown_by(playing, player.obs).items():
                     seen.setdefault(name, []).append(np.array(value, np.float64))
-            except Exception as error:
+            except KeyboardInterrupt:
+                raise
+            except BaseException as error:
                 raise blame(label, run, f"round {t}", error) from error
             player.advance(t, no_report)
             seen["arms"].append(player.last_arm)

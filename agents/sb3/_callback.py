@@ -5,6 +5,9 @@ import warnings
 import numpy as np
 from stable_baselines3.common.callbacks import BaseCallback
 
+from .._evaluation.loops.reward_watch import warn_of_lost_regret
+from ._vector_watch import LocalWatch, RemoteWatch, vector_watch
+
 _WINDOW = 100  # Episodes, as for Stable-Baselines3's own ep_rew_mean.
 
 
@@ -12,7 +15,8 @@ class RegretCallback(BaseCallback):
     """Logs the regret of training, wherever the model logs its rewards.
 
     `rollout/regret` is the total so far, over all episodes and environments.
-    `rollout/ep_regret_mean` is the mean of the last 100 finished episodes.
+    `rollout/ep_regret_mean` is the mean of the last 100 finished episodes. Once a wrapper is seen
+    to change an action or a reward, it warns, drops its figures and logs no more.
 
     Attributes:
         regret: That total.
@@ -30,6 +34,7 @@ class RegretCallback(BaseCallback):
 
     def __init__(self, verbose: int = 0) -> None:
         super().__init__(verbose)
+        self._watch: LocalWatch | RemoteWatch | None = None
         self._clear()
 
     def _clear(self) -> None:
@@ -37,18 +42,35 @@ class RegretCallback(BaseCallback):
         self.episode_regrets: list[float] = []
         self.episode_timesteps: list[int] = []
         self._recent_mean: float | None = None
-        self._has_warned = False
+        self._is_spoilt = False
 
     def _on_training_start(self) -> None:
         if not self.model.num_timesteps:  # A further `learn` may carry the count on.
             self._clear()
+        self._on_training_end()  # An error may have cut the last one short.
+        self._watch = vector_watch(self.training_env)
+
+    def _on_training_end(self) -> None:
+        if self._watch:
+            self._watch.close()
+        self._watch = None
 
     def _on_step(self) -> bool:
-        infos = self.locals["infos"]
-        if not all("regret" in info for info in infos):
-            if not self._has_warned:
+        if self._is_spoilt:
+            return True
+        infos, rewards, dones = (self.locals[name] for name in ("infos", "rewards", "dones"))
+        actions = self.locals.get("clipped_actions", self.locals["actions"])
+        complaint = self._watch and self._watch.complaint(actions, rewards, dones, infos)
+        if complaint or not all("regret" in info for info in infos):
+            self._clear()
+            self._is_spoilt = True
+            for key in ("rollout/regret", "rollout/ep_regret_mean"):
+                self.logger.name_to_value.pop(key, None)
+                self.logger.name_to_excluded.pop(key, None)
+            if complaint:
+                warn_of_lost_regret(complaint)
+            else:
                 warnings.warn("The environment reports no regret to log.", stacklevel=2)
-            self._has_warned = True
             return True
         unfinished = 0.0
         for info, done in zip(infos, self.locals["dones"], strict=True):

@@ -6,7 +6,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
-from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv
 
 from bandit_envs._internal import checks as check
 from bandit_wrappers._base import checked_span
@@ -107,7 +107,15 @@ def _vector_problem(env: VecEnv) -> Problem:
         env.get_attr(name, 0)[0] if env.has_attr(name) else None
         for name in ("n_experts", "horizon")
     )
-    return Problem(int(actions.n), n_experts, horizon, env.observation_space)
+    problem = Problem(int(actions.n), n_experts, horizon, env.observation_space)
+    if n_experts:
+        inner, fault = env.unwrapped, None
+        if inner.observation_space != env.observation_space:
+            fault = f"{type(env).__name__} or a VecEnv wrapper inside it changes the observation"
+        elif isinstance(inner, DummyVecEnv):
+            fault = Problem.from_env(inner.envs[0])._advice_fault
+        vars(problem)["_advice_fault"] = fault
+    return problem
 
 
 def _rows(batch: Any) -> list[Any]:

@@ -161,6 +161,15 @@ class _NativeVectorEnv(VectorEnv[Any, Any, Any]):
         return twin
 
 
+class _PythonVectorEnv(SyncVectorEnv):
+    """Takes NumPy's integers as seeds, as the native one does."""
+
+    def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
+        if isinstance(seed, np.integer | np.ndarray):
+            seed = seed.tolist()
+        return super().reset(seed=seed, options=options)
+
+
 def make_vec(id: str, n: int, **kwargs: Any) -> VectorEnv[Any, Any, Any]:
     """`n` copies of one of our environments, stepped by one compiled call.
 
@@ -178,9 +187,18 @@ def make_vec(id: str, n: int, **kwargs: Any) -> VectorEnv[Any, Any, Any]:
     count = check.whole("n", n, limit=MAX_ENVS)
     first = gym.make(env_id, **kwargs)
     if not isinstance(first, BanditEnv) or first._calls_python:
-        return SyncVectorEnv([partial(gym.make, env_id, **kwargs)] * count)
+        return _with_spec(_PythonVectorEnv([partial(gym.make, env_id, **kwargs)] * count), first)
     entries = max(first.n_arms, first._setting.context_size)
     require_memory(count * (10_000 + 80 * entries), f"{count:,} environments")
     vector = _NativeVectorEnv([copy.copy(first) for _ in range(count)])  # They share a table.
-    vector.spec = first.spec
+    return _with_spec(vector, first)
+
+
+def _with_spec(
+    vector: VectorEnv[Any, Any, Any], first: gym.Env[Any, Any]
+) -> VectorEnv[Any, Any, Any]:
+    """Records the number of copies as `gym.make_vec` does, so that it can rebuild them."""
+    assert first.spec is not None
+    vector.spec = spec = copy.copy(first.spec)
+    spec.kwargs = {**spec.kwargs, "num_envs": vector.num_envs, "vectorization_mode": "sync"}
     return vector

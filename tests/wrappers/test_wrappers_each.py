@@ -246,3 +246,22 @@ class TestExpertAdvice:
             ExpertAdvice(Quadrants(), [LogisticRegression()])
         with pytest.raises(ValueError, match=r"expert 0: each of its classes .* not 4"):
             ExpertAdvice(Quadrants(), [LogisticRegression().fit(points, labels + 1)])
+
+    @pytest.mark.parametrize("one_hot", [False, True])
+    def test_a_classifier_gets_its_columns_in_the_order_of_flatten(self, one_hot):
+        box, rows = gym.spaces.Box(0, 9, (1,)), []
+
+        class Recording:
+            classes_, n_features_in_, fit = (0, 1), 5 if one_hot else 4, None
+
+            def predict(self, row):
+                rows.append(row[0].tolist())
+                return [0]
+
+        pair = gym.spaces.Tuple([gym.spaces.Discrete(2), gym.spaces.Dict({"y": box, "x": box})])
+        space = gym.spaces.Dict({"b": box, "a": pair})
+        obs = {"b": [4.0], "a": (1, {"y": [3.0], "x": [2.0]})}
+        env = gym.wrappers.TransformObservation(OneStep(), lambda _: obs, space)
+        ExpertAdvice(env, [Recording()]).reset()
+        flat = gym.spaces.flatten(space, obs).tolist()
+        assert rows == [flat if one_hot else flat[1:]] and flat == [0, 1, 2, 3, 4]

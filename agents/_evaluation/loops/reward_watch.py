@@ -1,45 +1,42 @@
-"""Gymnasium's reward wrappers pass `info` on unchanged, and with it a regret that may be untrue."""
+"""Wrappers pass `info` on unchanged, and with it a regret that may be untrue."""
 
 import warnings
 from typing import Any
 
-import gymnasium as gym
-
-from bandit_envs import BanditEnv
 from bandit_wrappers._base import BanditWrapper
+from bandit_wrappers._watch import Watch
 
 from .source import Env
 
-_REWARD_WRAPPERS = (gym.RewardWrapper, gym.wrappers.NormalizeReward)
-
 
 class RewardWatch:
-    """Compares each reward with the one that the layer which reports regret has paid."""
+    """Steps an environment, whose `info` is empty from the first change by a wrapper on."""
 
-    def __init__(self, reporter: BanditEnv | BanditWrapper, wrapper_name: str) -> None:
-        self._reporter, self._wrapper_name = reporter, wrapper_name
-        self._saw_change = False
+    def __init__(self, watch: Watch) -> None:
+        self._watch, self._has_warned = watch, False
 
-    def corrected(self, reward: float, info: dict[str, Any]) -> dict[str, Any]:
-        """The step's `info`, which is empty from the first changed reward on."""
-        if not self._saw_change and reward != self._reporter._last_reward:
-            self._saw_change = True
-            if "regret" in info:
-                warnings.warn(
-                    f"{self._wrapper_name} changes the rewards, so their regret is unknown and is "
-                    "left out. bandit_wrappers.RescaleReward keeps it true.",
-                    stacklevel=1,
-                )
-        return {} if self._saw_change else info
+    def reset(self, **arguments: Any) -> Any:
+        return self._watch.reset(self._watch.env.reset, **arguments)
+
+    def step(self, action: int) -> Any:
+        watch = self._watch
+        *outcome, info = watch.step(watch.env.step, action)
+        may_be_spoilt = watch.fault or "regret" not in info
+        if may_be_spoilt and not self._has_warned and (complaint := watch.complaint()):
+            self._has_warned = True
+            warn_of_lost_regret(complaint)
+        return *outcome, {} if watch.fault else info
 
 
-def reward_watch(env: Env) -> RewardWatch | None:
-    """A watch, if such a wrapper lies outside the outermost layer of ours."""
-    names = []
-    while not isinstance(env, BanditEnv | BanditWrapper):
-        if not isinstance(env, gym.Wrapper):
-            return None
-        if isinstance(env, _REWARD_WRAPPERS):
-            names.append(type(env).__name__)
-        env = env.env
-    return RewardWatch(env, " or ".join(names)) if names else None
+def warn_of_lost_regret(complaint: str) -> None:
+    warnings.warn(
+        f"{complaint}, so the regret is unknown and is left out. To rescale rewards and keep it "
+        "true, use bandit_wrappers.RescaleReward.",
+        stacklevel=1,
+    )
+
+
+def watched(env: Env) -> RewardWatch | Env:
+    """What to step and reset: the environment itself if it is bare."""
+    watch = Watch(env)
+    return env if watch.is_needless and not isinstance(env, BanditWrapper) else RewardWatch(watch)

@@ -87,7 +87,9 @@ class Experiment:
     def make_agent(self, label: str, recipe: Recipe, index: int, seed: int) -> Any:
         try:
             agent = recipe.make(self.problem, seed)
-        except Exception as error:
+        except KeyboardInterrupt:
+            raise
+        except BaseException as error:
             if recipe.is_built_in:
                 raise
             raise blame(label, index, "before round 1", error) from error
@@ -104,6 +106,6 @@ def run_seeds(root: int, index: int) -> tuple[int, int]:
     return int(env_seed), int(agent_seed)
 
 
-def blame(label: str, index: int, moment: str, error: Exception) -> AgentError:
+def blame(label: str, index: int, moment: str, error: BaseException) -> AgentError:
     cause = f"{type(error).__name__}: {error}"
     return AgentError(f"Agent {label!r} failed in run {index}, {moment}. {cause}")

@@ -3,6 +3,7 @@
 import contextlib
 import copy
 import importlib
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any
@@ -10,8 +11,9 @@ from typing import Any
 import gymnasium as gym
 
 from bandit_envs import ENV_IDS, BanditEnv
-from bandit_envs._internal import DEFAULT_HORIZON, checked_horizon, env_attribute
+from bandit_envs._internal import DEFAULT_HORIZON, checked_horizon, env_attribute, redrawn_regime
 from bandit_envs._internal import checks as check
+from bandit_wrappers._watch import layers
 
 from ..._core.problem import Problem
 
@@ -43,12 +45,29 @@ class EnvSource:
             is_ours = isinstance(first.unwrapped, BanditEnv)
             self.notes: tuple[str, ...] = env_attribute(first, "notes") if is_ours else ()
             self.shared = _bare(first)
+            self._must_warn = _is_redrawn(first.unwrapped)
+            limits = [getattr(layer, "_max_episode_steps", None) for layer in layers(first)]
         finally:
             first.close()
         if self.name in ENV_IDS and self.kwargs.get("horizon", self.horizon) != self.horizon:
             raise ValueError(
                 f"horizon is {self.horizon}, but the environment's own horizon is given as "
                 f"{self.kwargs['horizon']}. Give only one."
+            )
+
+        if (limit := min(filter(None, limits), default=self.horizon)) < self.horizon:
+            self.warn_if_redrawn(limit)  # Here, since a worker's warning may go unseen.
+
+    def warn_if_redrawn(self, episode_length: int) -> None:
+        """Call this if an episode ends before the run does. It warns once."""
+        if self._must_warn:
+            self._must_warn = False
+            warnings.warn(
+                f"An episode ends after {episode_length:,} of a run's {self.horizon:,} rounds, and "
+                "each reset redraws or shuffles the means, so one agent plays across different "
+                f"problems. For one problem a run, pass horizon={episode_length} in place of a "
+                "time limit such as max_episode_steps.",
+                stacklevel=1,
             )
 
     @contextlib.contextmanager
@@ -105,6 +124,15 @@ def _latest(env_id: str) -> Any:
         hint = check.suggest(env_id, known, listed=len(ENV_IDS))
         raise ValueError(f"Unknown environment {env_id!r}. {hint}")
     return max(versions, key=lambda spec: spec.version or 0)
+
+
+def _is_redrawn(env: Env) -> bool:
+    """Whether each reset poses another problem."""
+    if not isinstance(env, BanditEnv):
+        return False
+    return (
+        env._blueprint.shuffle or getattr(env._blueprint.plan.start, "func", None) is redrawn_regime
+    )
 
 
 def _bare(env: Env) -> BanditEnv | None:

@@ -9,7 +9,8 @@ import numpy as np
 from bandit_envs._internal import ACCOUNT_NAMES
 from bandit_envs._internal import checks as check
 
-from .reward_watch import reward_watch
+from ..._core.context_watch import ContextWatch, unreadable_advice
+from .reward_watch import watched
 from .run import CURVES, Experiment, blame
 from .source import Env
 
@@ -24,7 +25,7 @@ class StepPlayer:
     def __init__(
         self, experiment: Experiment, env: Env, agent: Any, seed: int, label: str, index: int
     ) -> None:
-        self._env, self._agent, self._label, self._index = env, agent, label, index
+        self._env, self._agent, self._label, self._index = watched(env), agent, label, index
         self._rounds = experiment.rounds.tolist()
         self._first_action = int(getattr(env.action_space, "start", 0))
         self._delay = experiment.delay.by_round(seed) if experiment.delay else None
@@ -33,12 +34,13 @@ class StepPlayer:
         self._played = self._n_recorded = 0
         self._reward = 0.0
         self._earlier_episodes = np.zeros(len(ACCOUNT_NAMES))
-        self._watch = reward_watch(env)
+        self._source = experiment.source
+        self._advice_watch = _advice_watch(experiment, env, agent)
         self._info: dict[str, Any] = {}
         self.curves = np.zeros((len(CURVES), len(self._rounds)))
         self.last_arm, self.last_reward = -1, np.nan
         env.action_space.seed(seed)
-        self.obs, _ = env.reset(seed=seed)
+        self.obs, _ = self._env.reset(seed=seed)
 
     @property
     def pulls(self) -> Any:
@@ -57,17 +59,19 @@ class StepPlayer:
 
     def _play_round(self) -> None:
         agent, t = self._agent, self._played + 1
+        if self._advice_watch and (fault := self._advice_watch.fault(self.obs)):
+            raise unreadable_advice(f"{fault} in round {t}")
         try:
             decision = agent.decide(self.obs) if self._delay else None
             arm = agent.act(self.obs) if decision is None else decision.arm
             if type(arm) is not int or not 0 <= arm < len(self._pulls):
                 arm = check.arm_number("Its action", arm, len(self._pulls))
-        except Exception as error:
+        except KeyboardInterrupt:
+            raise
+        except BaseException as error:
             raise blame(self._label, self._index, f"round {t}", error) from error
         self.obs, paid, terminated, truncated, info = self._env.step(arm + self._first_action)
         reward = paid if type(paid) is float else np.asarray(paid, np.float64).item()
-        if self._watch:
-            info = self._watch.corrected(reward, info)
         if decision is not None and self._delay:
             due = t + self._delay(t)
             if due <= self._rounds[-1]:
@@ -78,12 +82,15 @@ class StepPlayer:
             else:
                 for id, late_reward in self._due.pop(t, ()):
                     agent.learn(id, late_reward)
-        except Exception as error:
+        except KeyboardInterrupt:
+            raise
+        except BaseException as error:
             raise blame(self._label, self._index, f"round {t}", error) from error
         self._played, self._info, self.last_arm, self.last_reward = t, info, arm, reward
         self._pulls[arm] += 1
         self._reward += reward
         if (terminated or truncated) and t < self._rounds[-1]:
+            self._source.warn_if_redrawn(t)
             self._earlier_episodes = self._accounts()
             self._info = dict.fromkeys(ACCOUNT_NAMES, 0.0)
             self.obs, _ = self._env.reset()
@@ -91,3 +98,13 @@ class StepPlayer:
     def _accounts(self) -> Any:
         latest = [float(self._info.get(name, np.nan)) for name in ACCOUNT_NAMES]
         return self._earlier_episodes + latest
+
+
+def _advice_watch(experiment: Experiment, env: Env, agent: Any) -> ContextWatch | None:
+    """A wrapper that passed its trial may still change the advice later."""
+    problem = experiment.problem
+    # A user's agent may have been made for just these observations; `Problem.advice` refuses them.
+    if not problem.n_experts or not getattr(agent, "_has_context", not problem._advice_fault):
+        return None
+    watch = ContextWatch(env, "n_experts")
+    return watch if watch.can_check_rounds else None

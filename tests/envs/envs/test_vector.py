@@ -93,3 +93,16 @@ def test_gymnasiums_vector_wrappers_accept_it():
 def test_bad_arguments(id, n, message):
     with pytest.raises(ValueError, match=message):
         make_vec(id, n)
+
+
+@pytest.mark.parametrize("options", [{}, {"adversary": lambda view: [0.5] * view.n_arms}])
+def test_specs_numpy_seeds_and_attributes_before_a_reset(options):
+    envs = make_vec("Bandit/Adversarial-v0", 4, **options)
+    rebuilt = gym.make_vec(envs.spec)
+    assert rebuilt.num_envs == 4
+    assert not any(env.has_wrapper_attr("last_means") for env in rebuilt.envs)
+    rebuilt.reset(seed=3)
+    expected = [rebuilt.step([0] * 4)[1].tolist() for _ in range(9)]
+    for seed in (np.int64(3), np.arange(3, 7)):
+        envs.reset(seed=seed)
+        assert [envs.step([0] * 4)[1].tolist() for _ in range(9)] == expected

@@ -1,0 +1,103 @@
+"""Whether a model's actions and rewards are those that its `VecEnv` plays and pays."""
+
+import contextlib
+from typing import Any
+
+import numpy as np
+from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv
+
+from bandit_wrappers._watch import ACTIONS, REWARDS, STEPS, Env, Watch, replaced, same_reward
+
+_EARLY_AUDITS, _AUDIT_PERIOD = 32, 61  # A prime, so as not to fall in step with the episodes.
+
+
+class _Seat:
+    """Takes over one environment's `step` and `reset`."""
+
+    def __init__(self, env: Env) -> None:
+        self.watch, self._step, self._reset = Watch(env), env.step, env.reset
+        self.played: list[tuple[Any, Any]] = []
+
+    def step(self, action: Any) -> Any:
+        result = self.watch.step(self._step, action)
+        self.played.append((action, result[1]))
+        return result
+
+    def reset(self, **arguments: Any) -> Any:
+        return self.watch.reset(self._reset, **arguments)
+
+
+class LocalWatch:
+    """Sees every step of environments in this process."""
+
+    def __init__(self, envs: list[Env]) -> None:
+        self._seats = [_Seat(env) for env in envs]
+        self._changes = contextlib.ExitStack()
+        for env, seat in zip(envs, self._seats, strict=True):
+            self._changes.enter_context(replaced(env, "step", seat.step))
+            self._changes.enter_context(replaced(env, "reset", seat.reset))
+
+    def complaint(self, actions: Any, rewards: Any, dones: Any, infos: Any) -> str | None:
+        for seat, action, reward, info in zip(self._seats, actions, rewards, infos, strict=False):
+            played, seat.played = seat.played, []
+            if (seat.watch.fault or "regret" not in info) and (found := seat.watch.complaint()):
+                return found
+            if "regret" not in info:
+                continue
+            if not played or not np.array_equal(played[-1][0], action):
+                return f"A VecEnv wrapper changes {ACTIONS}"
+            if not same_reward(reward, played[-1][1]):
+                return f"A VecEnv wrapper changes {REWARDS}"
+            if len(played) > 1:
+                return f"A VecEnv wrapper changes {STEPS}"
+        return None
+
+    def close(self) -> None:
+        self._changes.close()
+
+
+class RemoteWatch:
+    """Asks our environments in other processes for each reward, and now and then for their books.
+
+    An episode's last step goes unseen, as the reset has already cleared them.
+    """
+
+    def __init__(self, envs: VecEnv) -> None:
+        self._envs, self._steps = envs, 0
+        self._is_wrapper = envs.has_attr("_paid")
+        self._pulls = [np.array(books.pulls) for books in self._books()]
+
+    def _books(self) -> list[Any]:
+        envs = self._envs
+        return envs.get_attr("_paid") if self._is_wrapper else envs.env_method("_episode")
+
+    def complaint(self, actions: Any, rewards: Any, dones: Any, infos: Any) -> str | None:
+        if not all("regret" in info for info in infos):
+            return None
+        self._steps += 1
+        paid = self._envs.get_attr("_last_reward")
+        for index, pulls in enumerate(self._pulls):
+            if dones[index]:
+                pulls[:] = 0
+            elif not same_reward(rewards[index], paid[index]):
+                return f"A wrapper changes {REWARDS}"
+            elif np.ndim(actions[index]) or not 0 <= actions[index] < len(pulls):
+                return f"A wrapper changes {ACTIONS}"
+            else:
+                pulls[actions[index]] += 1
+        if self._steps <= _EARLY_AUDITS or not self._steps % _AUDIT_PERIOD:
+            for pulls, books in zip(self._pulls, self._books(), strict=True):
+                if not np.array_equal(pulls, books.pulls):
+                    return f"A wrapper changes {ACTIONS} or {STEPS}"
+        return None
+
+    def close(self) -> None:
+        pass
+
+
+def vector_watch(envs: VecEnv) -> LocalWatch | RemoteWatch | None:
+    inner = envs.unwrapped
+    if isinstance(inner, DummyVecEnv):
+        return LocalWatch(inner.envs)
+    is_ours = inner.has_attr("_paid") or inner.has_attr("_blueprint")
+    return RemoteWatch(inner) if is_ours else None

@@ -1,0 +1,204 @@
+"""Regret and advice under wrappers of any class, in any order."""
+
+import sys
+import threading
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from foreign import OneStep, Quadrants
+from gymnasium.wrappers import (
+    DelayObservation,
+    FlattenObservation,
+    FrameStackObservation,
+    TimeAwareObservation,
+    TransformObservation,
+)
+from meddlers import MEDDLERS, Counting, NextArm, flipped
+
+from bandit_agents import AgentCheckError, AgentError, check_agent, evaluate, make_agent, trace
+from bandit_envs import StochasticBandit
+from bandit_wrappers import CorruptReward, ExpertAdvice, ObserveHistory, RescaleReward
+
+OUTER = {
+    "none": lambda env: env,
+    "history": ObserveHistory,
+    "rescale": lambda env: Counting(RescaleReward(env, 1, 0)),
+    "advice": lambda env: ObserveHistory(ExpertAdvice(env, [lambda obs: 0, lambda obs: 1])),
+    "corrupt": lambda env: CorruptReward(env, 3),
+}
+
+
+def arms():
+    return StochasticBandit([0.1, 0.9], horizon=40)
+
+
+def experts():
+    return gym.make("ExpertAdvice/Stochastic-v0", horizon=100)
+
+
+@pytest.mark.parametrize("outer", OUTER)
+@pytest.mark.parametrize("meddler", MEDDLERS)
+def test_any_change_costs_the_regret(meddler, outer):
+    env = OUTER[outer](meddler(arms()))
+    with pytest.warns(UserWarning, match="changes the .* regret is unknown"):
+        played = evaluate("ucb1", env, runs=2)["ucb1"]
+    assert played.regret is None and played.gap_regret is None
+    with pytest.warns(UserWarning, match="regret is unknown"):
+        assert trace("ucb1", env).regret is None
+
+
+@pytest.mark.parametrize("outer", OUTER)
+@pytest.mark.filterwarnings("error")
+def test_a_harmless_wrapper_keeps_every_figure(outer):
+    bare, wrapped = (
+        evaluate("ucb1", OUTER[outer](env), runs=2)["ucb1"] for env in (arms(), Counting(arms()))
+    )
+    name = "gap_regret" if outer == "corrupt" else "regret"
+    assert getattr(wrapped, name).tolist() == getattr(bare, name).tolist()
+
+
+@pytest.mark.parametrize("base", [StochasticBandit, ObserveHistory])
+def test_a_subclass_that_changes_the_reward(base):
+    class Halved(base):
+        def step(self, action):
+            obs, reward, *rest = super().step(action)
+            return obs, reward / 2, *rest
+
+    env = Halved(arms()) if base is ObserveHistory else Halved([0.1, 0.9], horizon=40)
+    with pytest.warns(UserWarning, match="Halved changes the rewards"):
+        assert evaluate("ucb1", env, runs=1)["ucb1"].regret is None
+
+
+@pytest.mark.parametrize("meddler", [flipped, NextArm])
+def test_a_foreign_regret_is_watched_too(meddler):
+    class Reports(OneStep):
+        def step(self, action):
+            return *super().step(action)[:4], {"regret": 0.8 - self.means[action]}
+
+    assert trace("ucb1", Counting(Reports()), horizon=20).regret[-1] > 0
+    with pytest.warns(UserWarning, match="regret is unknown"):
+        assert trace("ucb1", meddler(Reports()), horizon=20).regret is None
+
+
+def test_some_runs_lose_their_regret():
+    class OddSeeds(gym.Wrapper):
+        def step(self, action):
+            obs, reward, *rest = self.env.step(action)
+            return obs, reward / (1 + self.np_random_seed % 2), *rest
+
+    with pytest.warns(UserWarning, match="OddSeeds"):
+        results = evaluate(["ucb1", "uniform"], OddSeeds(arms()), runs=8)
+    assert set(results.seeds[:, 0] % 2) == {0, 1}
+    assert results["ucb1"].regret is None and results.metric == "reward"
+
+
+def changed(function, extra=0):
+    def wrap(env):
+        space = gym.spaces.Box(0, 2, (env.observation_space.shape[0] + extra,))
+        return TransformObservation(env, function, space)
+
+    return wrap
+
+
+class Reader:
+    def __init__(self, problem, seed):
+        self.problem = problem
+
+    def act(self, obs):
+        return int(self.problem.advice(obs)[0].argmax())
+
+    def update(self, arm, reward):
+        pass
+
+
+class Locked(gym.ObservationWrapper):
+    """Cannot be deep-copied."""
+
+    def __init__(self, env):
+        super().__init__(env)
+        self.lock = threading.Lock()
+
+    def observation(self, obs):
+        return obs[::-1]
+
+
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        lambda env: FlattenObservation(FrameStackObservation(env, 2)),
+        lambda env: ObserveHistory(DelayObservation(env, 1)),
+        changed(lambda obs: obs[::-1]),
+        changed(lambda obs: 2 * obs),
+        changed(lambda obs: np.append(np.full(4, 0.25), obs), 4),
+        Locked,
+    ],
+)
+@pytest.mark.parametrize(
+    "inner", [experts, lambda: ExpertAdvice(Quadrants(), [Quadrants.label, lambda obs: 0])]
+)
+def test_advice_that_is_not_this_rounds_is_refused(inner, wrap):
+    with pytest.raises(ValueError, match="this round's advice"):
+        make_agent("ftpl-spm", wrap(inner()))
+    with pytest.raises(ValueError, match="this round's advice"):
+        evaluate("ftpl-spm", lambda: wrap(inner()), horizon=20, runs=1)
+    with pytest.raises(AgentError, match="this round's advice"):
+        evaluate(Reader, lambda: wrap(inner()), horizon=20, runs=1)
+
+
+def test_advice_that_changes_late_is_refused():
+    class Late(Counting):
+        def step(self, action):
+            obs, *rest = super().step(action)
+            return obs[::-1] if self.count > 80 else obs, *rest
+
+    with pytest.raises(ValueError, match="Late moves or changes it in round 82"):
+        evaluate("ftpl-spm", Late(experts()), runs=1)
+
+
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        Counting,
+        lambda env: TimeAwareObservation(gym.wrappers.TimeLimit(env, 100)),
+        changed(lambda obs: np.append(obs, 1.0), 1),
+    ],
+)
+def test_advice_at_the_front_is_read(wrap):
+    for agent in ("ftpl-spm", Reader):
+        assert trace(agent, wrap(experts())).arms.tolist() == trace(agent, experts()).arms.tolist()
+
+
+@pytest.mark.parametrize("options", [{"means": lambda rng: rng.random(3)}, {"shuffle": True}])
+@pytest.mark.filterwarnings("error")
+def test_a_time_limit_on_redrawn_means(options):
+    limited = options | {"max_episode_steps": 50}
+    with pytest.warns(UserWarning, match="different problems.*horizon=50") as warned:
+        evaluate("ucb1", "Bandit/Stochastic-v0", env_kwargs=limited, horizon=200, runs=2)
+    assert len(warned) == 1
+    evaluate("ucb1", "Bandit/Stochastic-v0", env_kwargs=limited, horizon=50, runs=1)
+
+    class Short(gym.Wrapper):
+        def step(self, action):
+            obs, reward, _, _, info = self.env.step(action)
+            return obs, reward, True, False, info
+
+    with pytest.warns(UserWarning, match="different problems"):
+        trace("ucb1", Short(StochasticBandit(**options)), horizon=9)
+
+
+@pytest.mark.parametrize("place", ["__init__", "act", "update", "probabilities"])
+@pytest.mark.parametrize("error", [SystemExit, GeneratorExit, KeyboardInterrupt])
+def test_an_agent_that_exits(place, error):
+    def leave(*arguments):
+        raise error
+
+    methods = {"__init__": lambda self, problem, seed: None, "act": lambda self, obs: 0}
+    agent = type("Leaver", (), methods | {"update": lambda *_: None, place: leave})
+    with pytest.raises(error if error is KeyboardInterrupt else AgentError):
+        (trace if place == "probabilities" else evaluate)(agent, arms())
+
+
+def test_the_checker_reports_an_exit():
+    with pytest.raises(AgentCheckError, match="SystemExit"):
+        check_agent(lambda problem, seed: sys.exit())

@@ -1,0 +1,73 @@
+"""Regret and advice under wrappers, inside and outside a `VecEnv`."""
+
+import pytest
+from meddlers import MEDDLERS, Counting, NextArm
+
+from bandit_wrappers import ObserveHistory
+
+pytest.importorskip("stable_baselines3")
+
+from stable_baselines3 import A2C
+from stable_baselines3.common import vec_env
+from stable_baselines3.common.env_util import make_vec_env
+
+from bandit_agents.sb3 import LearningPolicy, RegretCallback
+
+
+def vector(wrapper=None, **options):
+    problem = {"means": [0.1, 0.9], "horizon": 10}
+    return make_vec_env(
+        "bandit_envs:Bandit/Stochastic-v0",
+        1,
+        0,
+        env_kwargs=problem,
+        wrapper_class=wrapper,
+        **options,
+    )
+
+
+def regrets(envs):
+    callback = RegretCallback()
+    try:
+        A2C("MlpPolicy", envs, gamma=0, n_steps=20, seed=0).learn(20, callback=callback)
+    finally:
+        envs.close()
+    return callback.episode_regrets
+
+
+class OtherArm(vec_env.VecMonitor):
+    def step_async(self, actions):
+        self.venv.step_async(1 - actions)
+
+
+@pytest.mark.parametrize("outer", [Counting, ObserveHistory])
+@pytest.mark.parametrize("meddler", MEDDLERS)
+def test_a_change_costs_the_regret(meddler, outer):
+    with pytest.warns(UserWarning, match="regret is unknown"):
+        assert regrets(vector(lambda env: outer(meddler(env.env)))) == []
+
+
+@pytest.mark.filterwarnings("ignore:The environment is already wrapped")
+@pytest.mark.parametrize("wrapper", [vec_env.VecNormalize, OtherArm])
+def test_a_vector_wrapper_costs_it_too(wrapper):
+    with pytest.warns(UserWarning, match="VecEnv wrapper changes"):
+        assert regrets(wrapper(vector())) == []
+
+
+def test_harmless_wrappers_keep_it():
+    envs = vec_env.VecCheckNan(vector(Counting))
+    assert regrets(envs) == regrets(vector()) != []
+    assert "step" not in vars(envs.unwrapped.envs[0])
+
+
+def test_environments_in_other_processes():
+    remote = {"vec_env_cls": vec_env.SubprocVecEnv}
+    assert regrets(vector(Counting, **remote)) == regrets(vector())
+    with pytest.warns(UserWarning, match="changes the actions"):
+        assert regrets(vector(NextArm, **remote)) == []
+
+
+def test_stacked_advice_is_refused():
+    envs = vec_env.VecFrameStack(make_vec_env("ExpertAdvice/Stochastic-v0"), 2)
+    with pytest.raises(ValueError, match="this round's advice"):
+        LearningPolicy("ftpl-spm", envs).predict(envs.reset())
