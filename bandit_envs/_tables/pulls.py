@@ -148,6 +148,7 @@ def _by_shape(columns: list[_Column]) -> str | None:
         labels = [c for c in columns if not c.is_reward and c.repeats(1.25)]
         labels.sort(key=lambda column: len(column.distinct))
         return _parts(labels[0], rewards[0]) if labels else None
+    rewards = [column for column in rewards if column.filled.size]  # an empty one is told later
     flags = [column for column in rewards if column.is_flag]
     chances = [column for column in rewards if column.is_chance]
     if not chances or _are_named_alike(rewards):

@@ -112,6 +112,11 @@ def test_ordinary_tables_are_no_logs(read, arms, labels):
     assert table.values == pytest.approx(np.column_stack(list(arms.values())))
 
 
+def test_an_empty_column_makes_no_log(read):
+    with pytest.raises(TableError, match="the cell is empty"):
+        read(pd.DataFrame({"lost": np.nan, "a": CLICK, "b": RATE}))
+
+
 def test_a_safe_arm_beside_risky_ones(read):
     assert read(pd.DataFrame({"risky": CLICK, "safe": 0.5})).names == ("risky", "safe")
     assert read_table(np.column_stack([CLICK, FLAG, np.full(N, 0.5)])).values.shape == (N, 3)
