@@ -12,6 +12,7 @@ from ._core.checks import checks_options, counted
 from ._core.limits import MAX_ARMS, MAX_HORIZON, MAX_RUNS, TooLargeError, require_memory
 from ._core.paths import user_path, write_whole, written_whole
 from ._core.setting import Advice, Aspect, Setting
+from ._core.sharing import sharing_tables
 from ._core.user_code import UserCode
 from ._envs.base import ResetNeededError, env_attribute, refuse_new_size
 from ._envs.render import Scene, draw

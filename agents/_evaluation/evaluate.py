@@ -8,8 +8,7 @@ from concurrent.futures import Executor
 from typing import Any
 
 from bandit_envs import __version__
-from bandit_envs._internal import MAX_RUNS, require_memory
-from bandit_envs._internal import checks as check
+from bandit_envs._internal import require_memory
 
 from .._live.registry import Recipe
 from .checkpoints import Checkpoints
@@ -18,11 +17,19 @@ from .loops.run import CURVES, Experiment, Run, run_seeds
 from .loops.runner import started
 from .loops.source import EnvLike
 from .loops.workers import Assignment, Workers
-from .planning import Agents, labelled, plan_experiment
+from .planning import Agents, checked_runs, labelled, plan_experiment
 from .progress import progress_bar
 from .results.data import gathered
 from .results.results import Results
-from .store.identity import UnknownCodeError, agent_key, described, experiment_key
+from .store.files import Files
+from .store.identity import (
+    OpaqueError,
+    UnknownCodeError,
+    agent_key,
+    described,
+    experiment_key,
+    runs_users_code,
+)
 from .store.store import Store, StorePath
 
 DEFAULT_RUNS = 20
@@ -78,8 +85,10 @@ def evaluate(
         True
     """
     workers = Workers(jobs, executor)
-    experiment = plan_experiment(env, env_kwargs, horizon, seed, checkpoints, loop, delay)
-    evaluation = Evaluation(experiment, labelled(agents), runs)
+    recipes = labelled(agents)
+    n_runs = len(recipes) * checked_runs(runs)
+    experiment = plan_experiment(env, env_kwargs, horizon, seed, checkpoints, loop, delay, n_runs)
+    evaluation = Evaluation(experiment, recipes, runs)
     with workers, progress_bar(evaluation.n_rounds, progress) as report:
         return evaluation.run(workers, store, report)
 
@@ -89,7 +98,7 @@ class Evaluation:
 
     def __init__(self, experiment: Experiment, recipes: Mapping[str, Recipe], runs: int) -> None:
         self.experiment, self.recipes = experiment, recipes
-        self._runs = check.whole("runs", runs, limit=MAX_RUNS)
+        self._runs = checked_runs(runs)
         self.n_rounds = len(recipes) * self._runs * experiment.horizon
         numbers = len(CURVES) * (len(experiment.rounds) + 10) + experiment.problem.n_arms + 50
         self.n_bytes = 16 * numbers * self._runs * len(recipes)
@@ -117,14 +126,17 @@ class Evaluation:
                 if opened:  # Quick runs must not wait for the end of a long one.
                     opened.commit_if_due()
 
-            def finish(label: str, run: Run) -> None:
+            def finish(label: str, run: Run, files: Files | None) -> None:
                 finished[label][run.index] = run
                 if opened:
-                    opened.add(series[label], run)
+                    opened.add(series[label], run, files)
 
             assignments = [
                 Assignment(
-                    label, recipe, [i for i in range(self._runs) if i not in finished[label]]
+                    label,
+                    recipe,
+                    [i for i in range(self._runs) if i not in finished[label]],
+                    notes_files=bool(opened) and runs_users_code(self.experiment, recipe),
                 )
                 for label, recipe in self.recipes.items()
             ]
@@ -186,9 +198,12 @@ class Evaluation:
 
 
 def _never_reused(code: UnknownCodeError, remedy: str) -> str:
+    advice = f"{remedy}, and change that version with the code."
+    if isinstance(code, OpaqueError):
+        advice = "A version vouches only for code: let it hold only what can be pickled."
     warnings.warn(
         f"These runs are stored but will not be reused, since a change in {code} would go unseen. "
-        f"{remedy}, and change that version with the code.",
+        f"{advice}",
         stacklevel=5,
     )
     return uuid.uuid4().hex

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from bandit_envs._internal import MAX_RUNS
 from bandit_envs._internal import checks as check
 
 from .._live.registry import AgentLike, Recipe, resolve
@@ -22,12 +23,17 @@ def plan_experiment(
     checkpoints: Checkpoints | None = None,
     loop: str = "auto",
     delay: DelayLike | None = None,
+    n_runs: int = 1,
 ) -> Experiment:
     seed = check.whole("seed", seed, low=0)
     loop = check.choice("loop", loop, ("auto", "step", "compiled"))
     source = EnvSource(env, env_kwargs, horizon)
-    rounds = checkpoint_rounds(checkpoints, source.horizon)
+    rounds = checkpoint_rounds(checkpoints, source.horizon, n_runs)
     return Experiment(source, source.problem, rounds, seed, checked_delay(delay), loop)
+
+
+def checked_runs(runs: Any) -> int:
+    return check.whole("runs", runs, limit=MAX_RUNS)
 
 
 def labelled(agents: Any) -> dict[str, Recipe]:

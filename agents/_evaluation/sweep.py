@@ -7,8 +7,8 @@ from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from bandit_envs import __version__
-from bandit_envs._internal import TooLargeError, require_memory
+from bandit_envs import ENV_IDS, __version__
+from bandit_envs._internal import TooLargeError, require_memory, sharing_tables
 from bandit_envs._internal import checks as check
 
 from .._live.registry import Recipe
@@ -18,7 +18,7 @@ from .loops.delay import DelayLike
 from .loops.run import CURVES
 from .loops.source import EnvLike
 from .loops.workers import Workers
-from .planning import Agents, labelled, plan_experiment
+from .planning import Agents, checked_runs, labelled, plan_experiment
 from .progress import progress_bar
 from .store.identity import described
 from .store.store import StorePath
@@ -89,27 +89,34 @@ def sweep(
     if not isinstance(env_kwargs, Mapping | None):
         raise TypeError(f"env_kwargs must be a dict, not {check.shown(env_kwargs)}.")
     recipes, origins = _variants(labelled(agents), agent_axes)
-    cells, settings = [], _combinations(env_axes)
-    for setting in settings:
-        arguments = {**(env_kwargs or {}), **_given(setting)}
-        length = arguments.pop("horizon") if "horizon" in setting else horizon
-        lateness = arguments.pop("delay") if "delay" in setting else delay
-        experiment = plan_experiment(env, arguments, length, seed, checkpoints, loop, lateness)
-        cells.append((setting, Evaluation(experiment, recipes, runs)))
-        if len(cells) == 1:
-            n_bytes = 2 * len(settings) * cells[0][1].n_bytes
-            require_memory(n_bytes, "The sweep", "Ask for fewer values, runs or checkpoints.")
+    n_runs = len(recipes) * checked_runs(runs)
+    sources = [*(env_kwargs or {}).values()]
+    sources += [value.given for values in env_axes.values() for value in values]
+    # A user's factory may change a table between two cells.
+    with sharing_tables(sources if isinstance(env, str) and env in ENV_IDS else ()):
+        cells, settings = [], _combinations(env_axes)
+        for setting in settings:
+            arguments = {**(env_kwargs or {}), **_given(setting)}
+            length = arguments.pop("horizon") if "horizon" in setting else horizon
+            lateness = arguments.pop("delay") if "delay" in setting else delay
+            experiment = plan_experiment(
+                env, arguments, length, seed, checkpoints, loop, lateness, n_runs
+            )
+            cells.append((setting, Evaluation(experiment, recipes, runs)))
+            if len(cells) == 1:
+                n_bytes = 2 * len(settings) * cells[0][1].n_bytes
+                require_memory(n_bytes, "The sweep", "Ask for fewer values, runs or checkpoints.")
 
-    frames = []
-    with workers, progress_bar(sum(cell.n_rounds for _, cell in cells), progress) as report:
-        for setting, cell in cells:
-            frame = cell.run(workers, store, report).to_frame()
-            frame.attrs = {}
-            for variant, rows in frame.groupby("agent", sort=False):
-                label, options = origins[str(variant)]
-                values = {**options, **setting}
-                columns = {name: [value.cell] * len(rows) for name, value in values.items()}
-                frames.append(rows.assign(agent=label, **columns))
+        frames = []
+        with workers, progress_bar(sum(cell.n_rounds for _, cell in cells), progress) as report:
+            for setting, cell in cells:
+                frame = cell.run(workers, store, report).to_frame()
+                frame.attrs = {}
+                for variant, rows in frame.groupby("agent", sort=False):
+                    label, options = origins[str(variant)]
+                    values = {**options, **setting}
+                    columns = {name: [value.cell] * len(rows) for name, value in values.items()}
+                    frames.append(rows.assign(agent=label, **columns))
     whole = pd.concat(frames, ignore_index=True)
     whole = whole.reindex(columns=["agent", *names, *(c for c in _OWN_COLUMNS[1:] if c in whole)])
     fixed = {"env": cells[0][1].experiment.source.name, "env_kwargs": described(env_kwargs or {})}

@@ -5,11 +5,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .checks import entries
+
 ADVICE_TOLERANCE = 1e-3  # Wide enough for float32, and for probabilities printed to four places.
 
 
 def checked_advice(advice: Any, n_experts: int, n_arms: int) -> NDArray[np.float32]:
     """One round's advice as a float32 matrix, or an error that names the expert at fault."""
+    if (size := entries(advice)) > max(n_experts * n_arms, 10**6):  # Too large to copy first.
+        raise ValueError(
+            f"Advice must give each of {n_experts} experts {n_arms} probabilities, one per arm, "
+            f"but has {size:,} entries."
+        )
     try:
         matrix = np.asarray(advice, dtype=np.float32)
     except (TypeError, ValueError):

@@ -7,13 +7,13 @@ import math
 import numbers
 import operator
 import reprlib
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .limits import MAX_ADVICE_ENTRIES, MAX_EXPERTS, TooLargeError
+from .limits import MAX_ADVICE_ENTRIES, MAX_ARMS, MAX_EXPERTS, TooLargeError, require_memory
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -97,8 +97,28 @@ def number(
     raise ValueError(f"{name} must be a finite number {span}, not {shown(value)}.")
 
 
+def entries(value: Any) -> int:
+    """How many numbers an array made of `value` would hold, found without making it."""
+    count = 1
+    for _ in range(64):  # NumPy's most dimensions. A list may hold itself.
+        if isinstance(value, np.ndarray):
+            return count * value.size
+        if isinstance(value, range):  # `len` overflows on the longest.
+            return count * max(0, -((value.start - value.stop) // value.step))
+        if isinstance(shape := getattr(value, "shape", None), tuple):
+            return count * math.prod(shape)
+        if isinstance(value, str | bytes) or not isinstance(value, Sequence):
+            break
+        if not len(value):
+            return 0
+        count, value = count * len(value), value[0]
+    return count
+
+
 def float_array(name: str, value: Any) -> NDArray[np.float64]:
     """A private float64 copy."""
+    # NumPy turns a range into a list of Python's integers first.
+    require_memory((56 if isinstance(value, range) else 8) * entries(value), name)
     try:
         if np.iscomplexobj(value) or isinstance(value, str | bytes):
             raise TypeError
@@ -107,8 +127,12 @@ def float_array(name: str, value: Any) -> NDArray[np.float64]:
         raise ValueError(f"{name} must be an array of numbers, not {shown(value)}.") from None
 
 
-def unit_vector(name: str, value: Any, size: int | None = None) -> NDArray[np.float64]:
+def unit_vector(
+    name: str, value: Any, size: int | None = None, limit: int = MAX_ARMS
+) -> NDArray[np.float64]:
     """A private copy of a non-empty list of numbers in [0, 1]."""
+    if (count := entries(value)) > limit:
+        raise TooLargeError(f"{name} has {count:,} entries, which is past the limit of {limit:,}.")
     vector = float_array(name, value)
     if vector.ndim != 1 or vector.size == 0 or size not in (None, vector.size):
         count = "one or more" if size is None else size

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.checks import checks_options
+from .._core.sharing import read_once
 from .._world import plans
 from .._world.plans import DEFAULT_GAP, DEFAULT_HORIZON, DEFAULT_SIZE
 from .._world.user_rules import View
@@ -210,7 +211,8 @@ class ReplayBandit(BanditEnv):
 
         if rewards is None:
             raise ValueError("A replay needs rewards: an array, a data frame or a file's path.")
-        table = read_table(
+        table = read_once(
+            read_table,
             rewards,
             columns=columns,
             header=header,

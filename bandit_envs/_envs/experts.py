@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from .._core import checks as check
 from .._core.advice import advice_fault
 from .._core.checks import checks_options
-from .._core.limits import TooLargeError, require_memory
+from .._core.limits import MAX_ADVICE_ENTRIES, TooLargeError, require_memory
 from .._core.paths import user_path
+from .._core.sharing import read_once
 from .._world import plans
 from .._world.plans import DEFAULT_GAP, DEFAULT_HORIZON, DEFAULT_SIZE
 from .._world.regimes.plan import Plan
@@ -229,9 +230,9 @@ class ReplayExperts(BanditEnv):
 
         if rewards is None or advice is None:
             raise ValueError("An expert replay needs rewards (T × N) and advice (T × K × N).")
-        table = read_table(rewards)
+        table = read_once(read_table, rewards)
         n_rows, n_arms = table.values.shape
-        rounds = _recorded_advice(advice, n_rows, n_arms)
+        rounds = read_once(_recorded_advice, advice, n_rows=n_rows, n_arms=n_arms)
         n_experts = rounds.shape[1]
         if expert_names is not None and len(expert_names) != n_experts:
             raise ValueError(f"expert_names has {len(expert_names)} names for {n_experts} experts.")
@@ -250,7 +251,10 @@ def _recorded_advice(advice: Any, n_rows: int, n_arms: int) -> Any:
     try:
         if isinstance(advice, str) or hasattr(advice, "__fspath__"):
             advice = np.load(user_path(advice), mmap_mode="r", allow_pickle=False)
-        require_memory(8 * getattr(advice, "size", 0), "This advice")
+        check.whole(
+            "The size of one round's advice", check.entries(advice) // n_rows, 0, MAX_ADVICE_ENTRIES
+        )
+        require_memory(8 * check.entries(advice), "This advice")
         rounds = np.array(advice, dtype=np.float32, order="C")
     except TooLargeError:
         raise

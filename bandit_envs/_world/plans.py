@@ -10,6 +10,7 @@ import numpy as np
 
 from .._core import checks as check
 from .._core.limits import MAX_ARMS, MAX_EXPERTS, MAX_HORIZON
+from .._core.sharing import one_copy
 from .._jit import Floats, Matrix, SingleMatrix
 from .regimes import ADVERSARIES
 from .regimes.constrained import constrained
@@ -79,14 +80,14 @@ def stochastic_plan(
     if callable(means):
         size = _listed_size(name, size, source, _drawn_means(means, None, rng))
         return Plan(size, horizon, partial(_redrawn, copy.deepcopy(means), size))
-    means = check.unit_vector(source, means)
+    means = check.unit_vector(source, means, limit=_LIMITS[name])
     size = _listed_size(name, size, source, means)
     return Plan(size, horizon, partial(_from_array, fixed, means))
 
 
 def constrained_plan(name: str, size: Any, gap: Any, horizon: Any, instance_seed: Any) -> Plan:
-    if isinstance(gap, list | tuple) or np.ndim(gap):
-        gaps = check.unit_vector("gap", gap)
+    if isinstance(gap, list | tuple | range) or check.entries(gap) > 1 or np.ndim(gap):
+        gaps = check.unit_vector("gap", gap, limit=_LIMITS[name])
         if gaps.min() != 0:
             raise ValueError(f"gap must hold a 0 for the best, but its smallest is {gaps.min()}.")
         size = _listed_size(name, size, "gap", gaps)
@@ -113,4 +114,6 @@ def replay_plan(
     order = check.choice("order", order, ORDERS)
     horizon = checked_horizon(len(rewards) if horizon is None else horizon)
     n_rows = None if order == "resample" else len(rewards)
-    return Plan(size, horizon, partial(replay, rewards, advice, order), n_rows=n_rows)
+    return Plan(
+        size, horizon, partial(replay, one_copy(rewards), one_copy(advice), order), n_rows=n_rows
+    )

@@ -1,5 +1,6 @@
 """Handing runs to worker processes, or to any executor."""
 
+import multiprocessing
 import os
 import signal
 import threading
@@ -17,6 +18,8 @@ from bandit_envs import __version__
 from bandit_envs._internal import checks as check
 
 from ..._live.registry import Recipe
+from ..carried import CarriedError, survives_pickling
+from ..store.files import Files, noting_reads
 from .run import Experiment, Run
 from .runner import play_run
 
@@ -28,6 +31,8 @@ _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 # Batches whose caller has given up. A task on a thread of this process sees that, and stops.
 _abandoned: set[str] = set()
 
+_Played = tuple[list[Run], Files | None]  # A task's runs, and the files that they read.
+
 
 @dataclass(frozen=True)
 class Assignment:
@@ -36,6 +41,7 @@ class Assignment:
     label: str
     recipe: Recipe
     indices: Sequence[int]
+    notes_files: bool = False
 
 
 class Workers:
@@ -68,20 +74,26 @@ class Workers:
         self,
         experiment: Experiment,
         assignments: Sequence[Assignment],
-        finish: Callable[[str, Run], None],
+        finish: Callable[[str, Run, Files | None], None],
         report: Callable[[int], None],
     ) -> None:
-        """Call `finish(label, run)` in this thread for every run, in any order."""
+        """Call `finish(label, run, files)` in this thread for every run, in any order."""
         n_runs = sum(len(each.indices) for each in assignments)
         if n_runs == 0 or (self._executor is None and self._jobs == 1):
             for each in assignments:
                 for index in each.indices:
-                    finish(each.label, play_run(experiment, each.label, each.recipe, index, report))
+                    files: Files | None = {} if each.notes_files else None
+                    with noting_reads(files):
+                        run = play_run(experiment, each.label, each.recipe, index, report)
+                    finish(each.label, run, files)
             return
 
-        def collect(label: str, future: Future[list[Run]]) -> None:
-            for run in future.result():
-                finish(label, run)
+        def collect(label: str, future: Future[_Played]) -> None:
+            if isinstance(error := future.exception(), CarriedError):
+                raise error.original() from error
+            runs, files = future.result()
+            for run in runs:
+                finish(label, run, files)
                 report(experiment.horizon)
 
         self._farm_out(experiment, assignments, collect, report)
@@ -90,7 +102,7 @@ class Workers:
         self,
         experiment: Experiment,
         assignments: Sequence[Assignment],
-        collect: Callable[[str, Future[list[Run]]], None],
+        collect: Callable[[str, Future[_Played]], None],
         report: Callable[[int], None],
     ) -> None:
         payload = _pickled(experiment, "the environment")
@@ -101,15 +113,13 @@ class Workers:
         window = 2 * self._jobs + 2
         if self._executor is not None:
             window = max(window, min(_MAX_IN_FLIGHT, _MAX_BYTES_IN_FLIGHT // len(payload)))
-        labels: dict[Future[list[Run]], str] = {}
-        done: SimpleQueue[Future[list[Run]]] = SimpleQueue()
+        labels: dict[Future[_Played], str] = {}
+        done: SimpleQueue[Future[_Played]] = SimpleQueue()
         try:
             while tasks or labels:
                 if tasks and len(labels) < window and done.empty():
-                    label, recipe, indices = tasks.pop()
-                    future = executor.submit(
-                        _play_task, __version__, batch, payload, label, recipe, indices
-                    )
+                    label, *task = tasks.pop()
+                    future = executor.submit(_play_task, __version__, batch, payload, label, *task)
                     labels[future] = label
                     future.add_done_callback(done.put)
                     continue
@@ -133,7 +143,7 @@ class Workers:
 
     def _tasks(
         self, experiment: Experiment, assignments: Sequence[Assignment], payload_bytes: int
-    ) -> Iterator[tuple[str, bytes, list[int]]]:
+    ) -> Iterator[tuple[str, bytes, list[int], bool]]:
         env, problem = experiment.source.shared, experiment.problem
         for each in assignments:
             round_seconds = _STEP_ROUND_SECONDS
@@ -144,7 +154,7 @@ class Workers:
             size = max(1, min(size, len(each.indices) // max(4, 2 * self._jobs)))
             recipe = _pickled(each.recipe, f"agent {each.label!r}")
             for start in range(0, len(each.indices), size):
-                yield each.label, recipe, list(each.indices[start : start + size])
+                yield each.label, recipe, list(each.indices[start : start + size]), each.notes_files
 
     def _close_pool(self) -> None:
         if self._own_pool is not None:
@@ -152,6 +162,11 @@ class Workers:
         self._own_pool, self._pool_size = None, 0
 
     def _pool(self, size: int) -> Executor:
+        if multiprocessing.current_process().daemon:
+            raise ValueError(
+                f"jobs={self._jobs} needs worker processes, but this is a daemonic process, such "
+                "as a worker of multiprocessing.Pool, which may not start any. Use jobs=1 here."
+            )
         if size > self._pool_size:
             self._close_pool()
             # Unlike multiprocessing, loky spawns without importing the user's script again.
@@ -176,8 +191,14 @@ def _pickled(value: object, what: str) -> bytes:
 
 
 def _play_task(
-    version: str, batch: str, experiment: bytes, label: str, recipe: bytes, indices: list[int]
-) -> list[Run]:
+    version: str,
+    batch: str,
+    experiment: bytes,
+    label: str,
+    recipe: bytes,
+    indices: list[int],
+    notes_files: bool = False,
+) -> _Played:
     if version != __version__:
         raise RuntimeError(
             f"A worker has bandit-envs {__version__}, but the caller has {version}, and their "
@@ -195,7 +216,15 @@ def _play_task(
         if batch in _abandoned:
             raise CancelledError
 
-    return [play_run(*arguments, index, stop_if_abandoned) for index in indices]
+    files: Files | None = {} if notes_files else None
+    try:
+        with noting_reads(files):
+            return [play_run(*arguments, index, stop_if_abandoned) for index in indices], files
+    except Exception as error:
+        if survives_pickling(error):
+            raise
+        carried = CarriedError.of(error)
+    raise carried  # Out here, it does not take the original along as its context.
 
 
 def _start_worker(parent_pid: int) -> None:

@@ -1,6 +1,5 @@
 """What makes two runs the same, so that a store may reuse one for the other."""
 
-import contextlib
 import dataclasses
 import functools
 import hashlib
@@ -8,9 +7,7 @@ import importlib.metadata
 import json
 import os
 import sys
-from collections.abc import Iterator, Mapping
-from pathlib import Path
-from types import BuiltinFunctionType, CodeType, EllipsisType, FunctionType, ModuleType
+from collections.abc import Mapping
 from typing import Any
 
 import gymnasium as gym
@@ -22,12 +19,18 @@ from bandit_envs._jit.kernels import source_digest
 from ..._live.registry import Recipe
 from ..loops.run import CURVES, Experiment
 from ..loops.runner import play_run
+from .files import file_digest
+from .settings import array_settings, is_ours, settings
 
 _MAX_LISTED = 1000
 
 
 class UnknownCodeError(Exception):
     """Something holds a user's code with no version, so a change in it would go unseen."""
+
+
+class OpaqueError(UnknownCodeError):
+    """Something holds a value that cannot be looked into, which no version makes up for."""
 
 
 def described(value: Any, *, exact: bool = False) -> Any:
@@ -40,14 +43,13 @@ def described(value: Any, *, exact: bool = False) -> Any:
     if value is None or isinstance(value, bool | int | float):
         return value
     if isinstance(value, str | os.PathLike):
-        name = os.fspath(value)
-        is_file = exact and os.path.isfile(name)  # noqa: PTH113 (Path raises on long names.)
-        return {"file": name, "sha256": _file_digest(name)} if is_file else name
+        name = os.fsdecode(value)
+        digest = file_digest(name) if exact else None
+        return {"file": name, "sha256": digest} if digest else name
     if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
         if value.size <= _MAX_LISTED and not exact:
             return describe(value.tolist())
-        digest = hashlib.sha256(np.ascontiguousarray(value).reshape(-1).view(np.uint8).data)
-        return {"array": str(value.dtype), "shape": value.shape, "sha256": digest.hexdigest()}
+        return array_settings(value)
     if isinstance(value, Mapping):
         if exact:  # The order can matter, as in a dict of columns.
             return {"items": describe(list(value.items()))}
@@ -64,48 +66,24 @@ def described(value: Any, *, exact: bool = False) -> Any:
         return describe([value.func, value.args, value.keywords])
     if _is_ours(value) and dataclasses.is_dataclass(value):
         return {name: describe(vars(value))}
-    if _is_ours(value) and hasattr(value, "__qualname__"):
+    if _is_ours(value) and getattr(sys.modules[value.__module__], name, None) is value:
         return {name: source_digest(value.__module__)}
     if callable(value) and getattr(value, "version", None) is not None:
-        with contextlib.suppress(Exception):  # It holds a lock, say, or refers to itself.
-            return {"version": str(value.version), "callable": _settings(value)}
+        return {"version": str(value.version), "callable": _settings(value, name)}
+    if not callable(value) and type(value).__module__.partition(".")[0] == "pandas":
+        return _settings(value, name)
     raise UnknownCodeError(name)
 
 
-def _settings(value: Any) -> Any:
-    """A version vouches for a callable's code, but not for the values that it was made with."""
-    if isinstance(value, type | ModuleType):
-        return getattr(value, "__qualname__", value.__name__)
-    if isinstance(value, CodeType):  # All lambdas have one name.
-        return _settings([value.co_code.hex(), value.co_consts, value.co_names])
-    if isinstance(value, FunctionType):
-        cells = [cell.cell_contents for cell in value.__closure__ or ()]
-        made_with = [cell for cell in cells if cell is not value]
-        defaults = value.__defaults__, value.__kwdefaults__
-        return _settings([value.__qualname__, value.__code__, defaults, made_with, vars(value)])
-    if isinstance(value, list | tuple):
-        return [_settings(item) for item in value]
-    if type(value) is dict:
-        return {"items": _settings(list(value.items()))}
-    if isinstance(value, set | frozenset):
-        return {"set": sorted(json.dumps(_settings(item)) for item in value)}
-    if isinstance(value, bytes | complex | EllipsisType | BuiltinFunctionType | np.ufunc):
-        return {"repr": repr(value)}
-    if not callable(value):
-        with contextlib.suppress(UnknownCodeError):
-            return described(value, exact=True)
-    # What pickle would keep: the class, its arguments and its state.
-    parts = value.__reduce_ex__(2)
-    return _settings([list(part) if isinstance(part, Iterator) else part for part in parts])
+def _settings(value: Any, name: str) -> Any:
+    try:
+        return settings(value)
+    except Exception as error:  # It holds a lock or an open file, say.
+        raise OpaqueError(f"what {name} holds ({error})") from error
 
 
 def _is_ours(value: Any) -> bool:
-    return str(getattr(value, "__module__", "")).startswith(("bandit_envs.", "bandit_agents."))
-
-
-def _file_digest(name: str) -> str:
-    with Path(name).open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+    return is_ours(getattr(value, "__module__", ""))
 
 
 def _key(description: Any) -> str:
@@ -126,12 +104,17 @@ def experiment_key(experiment: Experiment) -> str:
         instance += [code, kwargs]
     else:
         instance = [source.given, kwargs]
+    if env is None:  # The request vouches for the code, but only the result shows what it read.
+        with source.opened() as built:
+            instance.append(_key(_settings(built, source.name)))
     parts = [instance, experiment.rounds, experiment.seed, experiment.delay]
     loops = source_digest(play_run.__module__)
     return _key([__version__, loops, CURVES, described(parts, exact=True)])
 
 
 def _installed_version(module: str) -> str:
+    if is_ours(module):
+        return __version__
     owners = importlib.metadata.packages_distributions().get(module, [])
     in_site = "-packages" in str(getattr(sys.modules.get(module), "__file__", ""))
     if not owners or not in_site:
@@ -146,4 +129,13 @@ def agent_key(recipe: Recipe, resolved_options: Mapping[str, Any]) -> str:
     if recipe.version is None:
         raise UnknownCodeError(recipe.name)
     options = described(sorted(recipe.options.items()), exact=True)
-    return _key([recipe.name, recipe.version, options])
+    return _key([recipe.name, recipe.version, options, _settings(recipe.factory, recipe.name)])
+
+
+def runs_users_code(experiment: Experiment, recipe: Recipe) -> bool:
+    """Whether a run may read files that no key covers."""
+    env, delay = experiment.source.shared, experiment.delay
+    if env is None or env._calls_python or not recipe.is_built_in or (delay and delay.draw):
+        return True
+    held = getattr(env._blueprint.plan.start, "args", ())
+    return any(callable(each) and not _is_ours(each) for each in held)

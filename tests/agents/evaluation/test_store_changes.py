@@ -1,0 +1,352 @@
+"""When the store cannot be sure that nothing changed, it plays again."""
+
+import dataclasses
+import functools
+import os
+import threading
+import types
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pandas as pd
+import pytest
+from studies import n_stored, output_of, script
+
+import bandit_wrappers
+from bandit_agents import evaluate, load_results, register_agent
+from bandit_agents._live import registry
+from bandit_envs import ReplayBandit
+
+REPLAY = "Bandit/Replay-v0"
+ARM = 0
+CONFIG = {"arm": 0}
+config = types.ModuleType("config")
+pytestmark = pytest.mark.filterwarnings("error:These runs are stored")
+
+
+@pytest.fixture(autouse=True)
+def home(tmp_path, monkeypatch):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
+    monkeypatch.setenv("BANDIT_TEST_ARM", "0")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(registry, "_registered", {})
+    yield tmp_path
+    gym.registry.pop("Mine-v0", None)
+
+
+class Fixed:
+    def __init__(self, problem, seed, arm=0):
+        self.arm = int(arm)
+
+    def act(self, obs=None):
+        return self.arm
+
+    def update(self, arm, reward):
+        pass
+
+
+def versioned(function):
+    function.version = 1
+    return function
+
+
+def rows(arm):
+    """A table on which arm 0 earns 1 − arm in each round."""
+    return [[1.0 - arm, float(arm)]] * 4
+
+
+def written(arm, name="t.csv"):
+    Path(name).expanduser().write_text("a,b\n" + f"{1 - arm},{arm}\n" * 4)
+    return name
+
+
+def assert_follows(prepare, **options):
+    """`prepare(arm)` gives a request that earns 4 (1 − arm), and is reused until it changes."""
+    counts, store = [], Path("runs.db").absolute()
+    for arm in (0, 1, 0):
+        request = prepare(arm) | {"horizon": 4, "runs": 2, "store": store} | options
+        first, again = (evaluate("mine", **request)["mine"] for _ in range(2))
+        assert first.reward[:, -1].tolist() == [4 * (1 - arm)] * 2
+        assert again.seconds.tolist() == first.seconds.tolist()
+        counts.append(n_stored(store))
+    assert counts == [2, 4, 4]
+
+
+@dataclasses.dataclass
+class Maker:
+    arm: int
+
+    def __call__(self, problem, seed):
+        return Fixed(problem, seed, self.arm)
+
+
+def with_class_attribute(arm):
+    class Mine(Fixed):
+        choice = arm
+
+        def act(self, obs=None):
+            return self.choice
+
+    return Mine
+
+
+def with_global(arm):
+    globals()["ARM"] = arm
+    return lambda problem, seed: Fixed(problem, seed, ARM)
+
+
+def configured_arm():
+    return CONFIG["arm"]
+
+
+def with_helper(arm):
+    CONFIG["arm"] = arm
+    return lambda problem, seed: Fixed(problem, seed, configured_arm())
+
+
+def with_module(arm):
+    config.arm = arm
+    return lambda problem, seed: Fixed(problem, seed, config.arm)
+
+
+def with_variable(arm):
+    os.environ["BANDIT_TEST_ARM"] = str(arm)
+    return lambda problem, seed: Fixed(problem, seed, os.environ["BANDIT_TEST_ARM"])
+
+
+def with_frame(arm):
+    frame = pd.DataFrame({"arm": [arm]})
+    return lambda problem, seed: Fixed(problem, seed, frame["arm"][0])
+
+
+def with_mask(arm):
+    array = np.ma.array([0], mask=[arm])
+    return lambda problem, seed: Fixed(problem, seed, array.filled(1)[0])
+
+
+class Reader(Fixed):
+    def act(self, obs=None):
+        return int(Path("arm").with_suffix(".txt").read_text())
+
+
+def with_file(arm):
+    Path("arm.txt").write_text(str(arm))
+    return Reader
+
+
+def with_optional_file(arm):
+    Path("flag").touch() if arm else Path("flag").unlink(missing_ok=True)
+
+    def make(problem, seed):
+        try:
+            return Fixed(problem, seed, 1 + len(Path("flag").read_text()))
+        except FileNotFoundError:
+            return Fixed(problem, seed)
+
+    return make
+
+
+def with_cache(arm):
+    Path("arm.txt").write_text(str(arm))
+    read = functools.cache(lambda: Path("arm.txt").read_text())
+    read()
+    return lambda problem, seed: Fixed(problem, seed, read())
+
+
+FACTORIES = {
+    "cache": with_cache,
+    "partial": lambda arm: functools.partial(Fixed, arm=arm),
+    "closure": lambda arm: lambda problem, seed: Fixed(problem, seed, arm),
+    "default": lambda arm: lambda problem, seed, arm=arm: Fixed(problem, seed, arm),
+    "attribute": Maker,
+    "method": lambda arm: Maker(arm).__call__,
+    "another": [lambda p, s: Fixed(p, s, 0), lambda p, s: Fixed(p, s, 1)].__getitem__,
+    "class attribute": with_class_attribute,
+    "global": with_global,
+    "helper's global": with_helper,
+    "module": with_module,
+    "variable": with_variable,
+    "frame": with_frame,
+    "mask": with_mask,
+    "file": with_file,
+    "optional file": with_optional_file,
+}
+
+
+def with_agent(factory):
+    register_agent("mine", factory, version=1)
+    return {"env": REPLAY, "env_kwargs": {"rewards": rows(0)}}
+
+
+@pytest.mark.parametrize("kind", FACTORIES)
+def test_a_registered_agent_is_known_by_what_it_was_made_with(kind):
+    assert_follows(lambda arm: with_agent(FACTORIES[kind](arm)))
+
+
+def test_a_file_that_is_read_on_an_executor_counts():
+    with ThreadPoolExecutor(1) as pool:
+        assert_follows(lambda arm: with_agent(with_file(arm)), executor=pool)
+    assert all("files" not in each.parameters for each in load_results("runs.db")[0].values())
+
+
+def limited(rewards):
+    return {"env": REPLAY, "env_kwargs": {"rewards": rewards, "max_episode_steps": 4}}
+
+
+def in_another_folder(arm):
+    (Path.home() / str(arm)).mkdir(exist_ok=True)
+    os.chdir(Path.home() / str(arm))
+    return limited(written(arm))
+
+
+def by_factory(arm):
+    written(arm)
+    return {"env": versioned(lambda: gym.make(REPLAY, rewards="t.csv", max_episode_steps=4))}
+
+
+def registered_again(arm):
+    gym.registry.pop("Mine-v0", None)
+    kwargs = {"rewards": written(arm, "~/t.csv")}
+    gym.register("Mine-v0", gym.spec(REPLAY).entry_point, kwargs=kwargs, max_episode_steps=4)
+    return {"env": "Mine-v0"}
+
+
+def by_wrapper(arm):
+    def make():
+        return gym.wrappers.TransformReward(ReplayBandit(rows(0)), lambda reward: reward - arm)
+
+    return {"env": versioned(make)}
+
+
+def by_adversary(arm):
+    Path("means.txt").write_text(f"{1 - arm} {arm}")
+    adversary = versioned(lambda view: np.loadtxt("means.txt"))
+    return {"env": "Bandit/Adversarial-v0", "env_kwargs": {"n_arms": 2, "adversary": adversary}}
+
+
+def by_drawn_means(arm):
+    Path("means.txt").write_text(f"{1 - arm} {arm}")
+    means = versioned(lambda rng: np.loadtxt("means.txt"))
+    return {"env": "Bandit/Stochastic-v0", "env_kwargs": {"means": means}}
+
+
+class Foreign(gym.Env):
+    version = 1
+    action_space = observation_space = gym.spaces.Discrete(2)
+
+    def reset(self, *, seed=None, options=None):
+        self.pay = pd.read_csv("t.csv")["a"][0]
+        return 0, {}
+
+    def step(self, action):
+        return 0, float(self.pay), False, False, {}
+
+
+def mutated(table):
+    def prepare(arm):
+        table[:] = rows(arm)
+        return limited(table)
+
+    return prepare
+
+
+ENVIRONMENTS = {
+    "home": lambda arm: limited(written(arm, "~/t.csv")),
+    "Path": lambda arm: limited(Path(written(arm, "~/t.csv"))),
+    "folder": in_another_folder,
+    "factory": by_factory,
+    "registered again": registered_again,
+    "wrapper": by_wrapper,
+    "adversary": by_adversary,
+    "drawn means": by_drawn_means,
+    "foreign": lambda arm: written(arm) and {"env": Foreign},
+    "array": mutated(np.zeros((4, 2))),
+    "frame": mutated(pd.DataFrame(np.zeros((4, 2)), columns=["a", "b"])),
+    "instance": lambda arm: {"env": ReplayBandit(written(arm))},
+}
+
+
+@pytest.mark.parametrize("kind", ENVIRONMENTS)
+@pytest.mark.filterwarnings("ignore:TransformReward")
+def test_an_environment_is_known_by_what_was_built_and_read(kind):
+    register_agent("mine", Fixed, version=1)
+    assert_follows(ENVIRONMENTS[kind])
+
+
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        bandit_wrappers.ObserveHistory,
+        lambda env: bandit_wrappers.CorruptReward(env, budget=1),
+        lambda env: bandit_wrappers.RescaleReward(env, 0, 1),
+        lambda env: bandit_wrappers.ExpertAdvice(env, [lambda obs: 0, lambda obs: 1]),
+        gym.wrappers.RecordEpisodeStatistics,
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*changes")
+def test_an_unchanged_stack_of_wrappers_is_reused(wrap):
+    factory = versioned(lambda: wrap(gym.make("Bandit/Stochastic-v0")))
+    for _ in range(2):
+        evaluate("ucb1", factory, horizon=4, runs=1, store="runs.db")
+    assert n_stored("runs.db") == 1
+
+
+def test_a_log_that_an_agent_only_adds_to_is_no_change():
+    seeds, counts, made = [], {"made": 0}, 0
+
+    def make(problem, seed):
+        nonlocal made
+        seeds.append(seed)
+        counts["made"] += 1
+        made += 1
+        with Path("log.txt").open("a") as log:
+            log.write("made\n")
+        return Fixed(problem, seed)
+
+    for _ in range(2):
+        evaluate("mine", **with_agent(make), runs=2, store="runs.db")
+    assert len(seeds) == counts["made"] == made == 2
+
+
+def test_another_process_reuses_a_scripts_agent_until_its_file_changes(home):
+    source = """
+import os, pathlib, sys
+import numpy as np
+from bandit_agents import evaluate, register_agent
+arm = os.getpid()  # Only its name is like the attribute's.
+class Mine:
+    def __init__(self, problem, seed):
+        self.arm, self.rng = int(np.loadtxt("arm.txt")), np.random.default_rng(seed)
+    def act(self, obs):
+        return self.arm
+    def update(self, arm, reward):
+        pass
+register_agent("mine", Mine, version=1)
+for text in sys.argv[1:]:
+    pathlib.Path("arm.txt").write_text(text)
+    options = {"env_kwargs": {"rewards": [[1.0, 0.0]]}, "runs": 1, "jobs": 2, "store": "runs.db"}
+    print(evaluate("mine", "Bandit/Replay-v0", **options)["mine"].reward.item())
+"""
+    for texts, rewards, count in (["0"], ["1.0"], 1), (["0", "1"], ["1.0", "0.0"], 2):
+        with script(home, source, *texts) as child:
+            assert output_of(child).split() == rewards
+        assert n_stored("runs.db") == count
+
+
+def test_an_agent_that_cannot_be_looked_into_is_played_again():
+    lock = threading.Lock()
+    request = with_agent(lambda problem, seed: lock and Fixed(problem, seed))
+    for _ in range(2):
+        with pytest.warns(UserWarning, match="will not be reused.*lock"):
+            evaluate("mine", **request, runs=1, store="runs.db")
+    assert n_stored("runs.db") == 2
+
+
+@pytest.mark.parametrize("kind", [str, Path])
+def test_a_store_may_be_in_the_home_folder(home, kind):
+    evaluate("ucb1", "Bandit/Stochastic-v0", horizon=4, runs=1, store=kind("~/runs.db"))
+    assert [each.name for each in home.iterdir()] == ["runs.db"]
+    assert len(load_results(kind("~/runs.db"))) == 1
