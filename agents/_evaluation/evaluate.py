@@ -12,6 +12,7 @@ from bandit_envs._internal import require_memory
 
 from .._live.registry import Recipe
 from .checkpoints import Checkpoints
+from .files_read import Files
 from .loops.delay import DelayLike
 from .loops.run import CURVES, Experiment, Run, run_seeds
 from .loops.runner import started
@@ -21,7 +22,6 @@ from .planning import Agents, checked_runs, labelled, plan_experiment
 from .progress import progress_bar
 from .results.data import gathered
 from .results.results import Results
-from .store.files import Files
 from .store.identity import (
     OpaqueError,
     UnknownCodeError,

@@ -131,8 +131,8 @@ def unit_vector(
     name: str, value: Any, size: int | None = None, limit: int = MAX_ARMS
 ) -> NDArray[np.float64]:
     """A private copy of a non-empty list of numbers in [0, 1]."""
-    if (count := entries(value)) > limit:
-        raise TooLargeError(f"{name} has {count:,} entries, which is past the limit of {limit:,}.")
+    if (held := entries(value)) > limit:
+        raise TooLargeError(f"{name} has {held:,} entries, which is past the limit of {limit:,}.")
     vector = float_array(name, value)
     if vector.ndim != 1 or vector.size == 0 or size not in (None, vector.size):
         count = "one or more" if size is None else size

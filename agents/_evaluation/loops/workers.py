@@ -19,7 +19,7 @@ from bandit_envs._internal import checks as check
 
 from ..._live.registry import Recipe
 from ..carried import CarriedError, survives_pickling
-from ..store.files import Files, noting_reads
+from ..files_read import Files, noting_reads
 from .run import Experiment, Run
 from .runner import play_run
 

@@ -17,9 +17,9 @@ from bandit_envs import __version__
 from bandit_envs._jit.kernels import source_digest
 
 from ..._live.registry import Recipe
+from ..files_read import file_digest
 from ..loops.run import CURVES, Experiment
 from ..loops.runner import play_run
-from .files import file_digest
 from .settings import array_settings, is_ours, settings
 
 _MAX_LISTED = 1000

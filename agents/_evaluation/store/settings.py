@@ -17,7 +17,7 @@ import numpy as np
 from bandit_envs import BanditEnv
 from bandit_envs._jit.kernels import source_digest
 
-from .files import file_digest, is_installed
+from ..files_read import file_digest, is_installed
 
 OUR_PACKAGES = ("bandit_envs", "bandit_agents", "bandit_wrappers")
 # Compiled libraries open these without Python seeing it, so they are looked for by name.

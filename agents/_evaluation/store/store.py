@@ -27,8 +27,8 @@ import numpy as np
 from bandit_envs._internal import checks as check
 from bandit_envs._internal import user_path
 
+from ..files_read import Files, are_unchanged
 from ..loops.run import Run, named_curves
-from .files import Files, are_unchanged
 
 StorePath = str | os.PathLike[str]
 
