@@ -41,7 +41,7 @@ class LocalWatch:
         for seat, action, reward, info in zip(self._seats, actions, rewards, infos, strict=False):
             played, seat.played = seat.played, []
             if (seat.watch.fault or "regret" not in info) and (found := seat.watch.complaint()):
-                return found
+                return str(found)
             if "regret" not in info:
                 continue
             if not played or not np.array_equal(played[-1][0], action):
