@@ -153,7 +153,7 @@ def run_example(monkeypatch, capsys):
         monkeypatch.setattr(sys, "argv", [name, *map(str, arguments)])
         runpy.run_path(str(ROOT / "examples" / name), run_name="__main__")
         text = capsys.readouterr().out
-        rows = re.findall(r"^(\S+) +([\d.]+) +[\d.]+ +([\d.]+) +([\d.]+)$", text, re.MULTILINE)
+        rows = re.findall(r"^(\S+) +([\d.]+) +\[.+\] +([\d.]+) +([\d.]+)$", text, re.MULTILINE)
         return text, {agent: tuple(map(float, figures)) for agent, *figures in rows}
 
     return run
