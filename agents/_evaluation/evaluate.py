@@ -104,6 +104,7 @@ class Evaluation:
         self.n_bytes = 16 * numbers * self._runs * len(recipes)
         require_memory(self.n_bytes, "The results", "Ask for fewer runs or checkpoints.")
         self._agents = {label: self._describe(label, recipe) for label, recipe in recipes.items()}
+        self._forget_episode()
 
     def run(
         self, workers: Workers, store: StorePath | None, report: Callable[[int], None]
@@ -141,11 +142,18 @@ class Evaluation:
                 for label, recipe in self.recipes.items()
             ]
             workers.play(self.experiment, assignments, finish, advance)
+        self._forget_episode()
         agents = {
             label: gathered(list(runs.values()), self._agents[label])
             for label, runs in finished.items()
         }
         return Results(description, agents)
+
+    def _forget_episode(self) -> None:
+        """A sweep keeps every cell, and an episode may hold an order for each row of a table."""
+        if (env := self.experiment.source.shared) is not None:
+            env._abandon_episode()
+            env._current = None
 
     def _describe(self, label: str, recipe: Recipe) -> dict[str, Any]:
         options, ignores_advice = recipe.options, False

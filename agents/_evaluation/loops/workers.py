@@ -118,8 +118,10 @@ class Workers:
         try:
             while tasks or labels:
                 if tasks and len(labels) < window and done.empty():
-                    label, *task = tasks.pop()
-                    future = executor.submit(_play_task, __version__, batch, payload, label, *task)
+                    label, recipe, indices, notes = tasks.pop()
+                    future = executor.submit(
+                        _play_task, __version__, batch, payload, label, recipe, indices, notes
+                    )
                     labels[future] = label
                     future.add_done_callback(done.put)
                     continue

@@ -118,13 +118,14 @@ def test_a_control_groups_limit(monkeypatch, tmp_path, own, files):
         limits.require_memory(GIB + 1, "This")
 
 
-@pytest.mark.parametrize("kind", ["file", "array", "frame", "factory", "advice"])
+@pytest.mark.parametrize("kind", ["file", "array", "frame", "factory", "advice", "shuffled"])
 def test_a_sweep_reads_and_holds_a_table_once(monkeypatch, tmp_path, kind):
     table = np.random.default_rng(0).random((25_000, 8))
     np.save(tmp_path / "t.npy", table)
     env, kwargs = {
         "file": (REPLAY, {"rewards": tmp_path / "t.npy"}),
         "array": (REPLAY, {"rewards": table}),
+        "shuffled": (REPLAY, {"rewards": table, "order": "shuffle"}),
         "frame": (REPLAY, {"rewards": pd.DataFrame(table, columns=list("abcdefgh"))}),
         "factory": (lambda: gym.make(REPLAY, rewards=table), {}),
         "advice": (
@@ -136,7 +137,13 @@ def test_a_sweep_reads_and_holds_a_table_once(monkeypatch, tmp_path, kind):
     reads, read = [], _tables.read_table
     monkeypatch.setattr(_tables, "read_table", lambda *a, **k: reads.append(1) or read(*a, **k))
     with allocating_under(10 * table.nbytes):
-        sweep("uniform", env, env_kwargs=kwargs, env_grid={"horizon": range(1, 26)}, runs=1)
+        sweep(
+            "uniform",
+            env,
+            env_kwargs=kwargs,
+            env_grid={"horizon": range(1, 101 if kind == "shuffled" else 26)},
+            runs=1,
+        )
     assert len(reads) == 1 or kind == "factory"
 
 
