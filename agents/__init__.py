@@ -14,7 +14,9 @@ from ._algorithms.simple.epsilon_greedy import EpsilonGreedy as EpsilonGreedy
 from ._algorithms.simple.uniform import Uniform as Uniform
 
 # isort: on
+from bandit_envs import CompileError as CompileError
 from bandit_envs import __version__ as __version__
+from bandit_envs import compiled as compiled
 
 from ._checker.check_agent import AgentCheckError as AgentCheckError
 from ._checker.check_agent import check_agent as check_agent

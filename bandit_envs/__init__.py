@@ -1,5 +1,7 @@
 """Gymnasium environments for multi-armed bandits and for bandits with expert advice."""
 
+from ._compiler.errors import CompileError
+from ._compiler.marking import compiled
 from ._envs.arms import (
     AdversarialBandit,
     ConstrainedBandit,
@@ -27,6 +29,7 @@ __all__ = [
     "AdversarialBandit",
     "AdversarialExperts",
     "BanditEnv",
+    "CompileError",
     "ConstrainedBandit",
     "ConstrainedExperts",
     "CorruptedBandit",
@@ -37,6 +40,7 @@ __all__ = [
     "StochasticExperts",
     "View",
     "__version__",
+    "compiled",
     "experts_from_classifiers",
     "make_vec",
 ]

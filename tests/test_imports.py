@@ -11,7 +11,16 @@ from places import ROOT
 
 # From the bottom up. A part may import only from itself and from the parts before it.
 PARTS = {
-    "bandit_envs": ["_version", "_core", "_jit", "_tables", "_world", "_envs", "_internal"],
+    "bandit_envs": [
+        "_version",
+        "_core",
+        "_jit",
+        "_compiler",
+        "_tables",
+        "_world",
+        "_envs",
+        "_internal",
+    ],
     "bandit_wrappers": None,  # One layer.
     "bandit_agents": [
         *("_core", "_live", "_algorithms", "_evaluation", "_checker", "_study"),
@@ -20,7 +29,7 @@ PARTS = {
 }
 DOORS = ("bandit_envs._internal", "bandit_envs._jit")
 BACKEND = "bandit_envs._jit.backend"
-PUBLIC_NUMBA = {"boolean", "float64", "int64", "void", "njit", "__version__"}
+PUBLIC_NUMBA = {"boolean", "float64", "int64", "void", "njit", "types", "from_dtype", "__version__"}
 
 
 def read_sources():

@@ -1,15 +1,17 @@
 """Everything that relies on the inside of Numba or llvmlite. A new Numba can break only this file.
 
-It holds the types of structs, the primitives that are written as LLVM instructions, and the way
-that machine code is made, exported and loaded.
+It holds the types of structs, the primitives that are written as LLVM instructions, the way that
+machine code is made, exported and loaded, and the additions to the compiler that users' code needs.
 """
 
+import contextlib
 import functools
 import gc
+import inspect
 import operator
 import sys
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple, Protocol
 
 import numba
 
@@ -25,18 +27,29 @@ def unsupported(cause: Exception) -> str:
 try:
     import llvmlite
     from llvmlite import ir
-    from numba.core import config
+    from numba.core import config, ir_utils
+    from numba.core import ir as numba_ir
+    from numba.core.analysis import compute_cfg_from_blocks
     from numba.core.caching import FunctionCache
-    from numba.core.cgutils import do_boundscheck, get_or_insert_function, raw_memmove, unpack_tuple
+    from numba.core.cgutils import (
+        alloca_once_value,
+        do_boundscheck,
+        get_or_insert_function,
+        raw_memmove,
+        unpack_tuple,
+    )
     from numba.core.codegen import JITCodeLibrary
-    from numba.core.compiler import Compiler
+    from numba.core.compiler import Compiler, DefaultPassBuilder
     from numba.core.compiler_lock import global_compiler_lock
+    from numba.core.compiler_machinery import register_pass
     from numba.core.datamodel.models import PrimitiveModel
     from numba.core.errors import TypingError
     from numba.core.event import Listener, install_listener
+    from numba.core.lowering import Lower
     from numba.core.registry import cpu_target
     from numba.core.runtime import rtsys
-    from numba.core.types import Array, Boolean, Float, Integer, Type
+    from numba.core.typed_passes import NativeLowering, NopythonTypeInference, type_inference_stage
+    from numba.core.types import Array, Boolean, DictType, Float, Integer, List, Optional, Type
     from numba.core.types.containers import StarArgTuple
     from numba.core.types.misc import unliteral
     from numba.core.typing.templates import AttributeTemplate
@@ -46,6 +59,8 @@ try:
         lower_getattr_generic,
         lower_setattr_generic,
         overload,
+        overload_attribute,
+        overload_method,
         register_model,
     )
 except ImportError as error:
@@ -114,7 +129,7 @@ def compile_helper(function: Any, fastmath: set[str], forceinline: bool) -> Any:
     )(function)
 
 
-def compile_kernel(function: Any, signature: Any) -> Code:
+def compile_kernel(function: Any, signature: Any, *, allocates: bool = False) -> Code:
     if config.DISABLE_JIT:
         raise RuntimeError(
             "bandit-envs must compile its kernels, and NUMBA_DISABLE_JIT forbids that. Unset "
@@ -123,7 +138,7 @@ def compile_kernel(function: Any, signature: Any) -> Code:
     was_collecting = gc.isenabled()
     gc.disable()  # The compiler makes millions of objects, and each sweep of them frees little.
     try:
-        compiled = numba.cfunc(signature, **_OPTIONS)(function)
+        compiled = numba.cfunc(signature, **_OPTIONS | {"_nrt": allocates})(function)
         return Code(compiled.address, compiled.native_name, compiled._library)
     except AttributeError as error:
         if type(error.obj).__module__.startswith(("numba", "llvmlite", __name__)):
@@ -449,3 +464,369 @@ def from_address(struct_type: StructType) -> Any:
     return _primitive(struct_type, _INT)(
         lambda context, builder, address: builder.inttoptr(address.llvm, _WORD.as_pointer())
     )
+
+
+# Users' objects
+
+
+class RecordType(Type):
+    """A user's object. Its attributes lie in a block of words that Python owns.
+
+    Each has a subclass to itself, since Numba attaches methods to classes of types. An attribute
+    in `late` is not set by `__init__`, so it has a flag that says whether it is set yet.
+    """
+
+    def __init__(self, name: str, fields: dict[str, Any], late: frozenset[str]) -> None:
+        super().__init__(name)
+        self.fields = fields
+        self.stored = {key: Optional(kind) if key in late else kind for key, kind in fields.items()}
+        self.words, self.n_words = {}, 0
+        context = cpu_target.target_context
+        for key, kind in self.stored.items():
+            self.words[key] = self.n_words
+            self.n_words += -(-context.get_abi_sizeof(context.get_data_type(kind)) // 8)
+
+
+def new_record_type(name: str, fields: dict[str, Any], late: frozenset[str]) -> RecordType:
+    kind = type("Record", (RecordType,), {})
+    register_model(kind)(_PointerModel)
+    return kind(name, fields, late)  # type: ignore[no-any-return]
+
+
+def attach(record: RecordType, name: str, function: Any, *, is_property: bool) -> None:
+    """Make a function a method or a property of a record. It is compiled when it is first used."""
+    options = {"strict": False, "jit_options": _user_options()}
+
+    def choose(*given: Any, **named: Any) -> Any:
+        return function
+
+    vars(choose)["__signature__"] = inspect.signature(function)
+    (overload_attribute if is_property else overload_method)(type(record), name, **options)(choose)
+
+
+@infer_getattr
+class _AttributeTyping(AttributeTemplate):  # type: ignore[misc]
+    key = RecordType
+
+    def generic_resolve(self, record: RecordType, name: str) -> Any:
+        return record.fields.get(name)
+
+
+def _attribute(context: Any, builder: Any, kind: RecordType, record: Any, name: str) -> Any:
+    """The address of an attribute, and its value as it is stored."""
+    stored = kind.stored[name]
+    address = _slot(builder, record, kind.words[name], context.get_data_type(stored))
+    return address, context.unpack_value(builder, stored, address)
+
+
+@lower_getattr_generic(RecordType)
+def _load_attribute(context: Any, builder: Any, kind: Any, record: Any, name: str) -> Any:
+    _, value = _attribute(context, builder, kind, record, name)
+    value = context.cast(builder, value, kind.stored[name], kind.fields[name])
+    context.nrt.incref(builder, kind.fields[name], value)
+    return value
+
+
+@lower_setattr_generic(RecordType)
+def _store_attribute(context: Any, builder: Any, signature: Any, values: Any, name: str) -> None:
+    kind, given = signature.args
+    address, old = _attribute(context, builder, kind, values[0], name)
+    value = context.cast(builder, values[1], given, kind.stored[name])
+    context.nrt.incref(builder, kind.stored[name], value)
+    context.nrt.decref(builder, kind.stored[name], old)
+    context.pack_value(builder, kind.stored[name], value, address)
+
+
+@_primitive(numba.void, None)
+def release_attributes(context: Any, builder: Any, record: _Value) -> None:
+    for name, kind in record.type.stored.items():
+        _, value = _attribute(context, builder, record.type, record.llvm, name)
+        context.nrt.decref(builder, kind, value)
+
+
+def array_at(kind: Any) -> Any:
+    """From the address of (data, *shape, *strides) to an array whose memory Python owns."""
+
+    def build(context: Any, builder: Any, address: _Value) -> Any:
+        first = builder.inttoptr(address.llvm, _WORD.as_pointer())
+        words = [builder.load(_slot(builder, first, i, _WORD)) for i in range(1 + 2 * kind.ndim)]
+        array, item = context.make_array(kind)(context, builder), context.get_data_type(kind.dtype)
+        context.populate_array(
+            array,
+            data=builder.inttoptr(words[0], item.as_pointer()),
+            shape=words[1 : 1 + kind.ndim],
+            strides=words[1 + kind.ndim :],
+            itemsize=_WORD(context.get_abi_sizeof(item)),
+            meminfo=None,
+        )
+        return array._getvalue()
+
+    return _primitive(kind, _INT)(build)
+
+
+# Users' functions
+
+
+class Assignment(NamedTuple):
+    """`name`, or what lies `depth` indices inside it, must be able to hold values of this type."""
+
+    record: RecordType | None  # None for a local variable.
+    name: str
+    depth: int
+    kind: Any
+    line: int
+    present: Any = None  # The type that a local variable has there now.
+
+
+class Supervisor(Protocol):
+    """What decides how users' functions are compiled, and hears how it went."""
+
+    divides_as_numpy: bool
+
+    def assigned(self, function: Any, assignments: list[Assignment]) -> None:
+        """Raise if they do not fit."""
+
+    def failed(self, function: Any, line: int | None, error: Exception) -> None: ...
+
+    def check_before(self, operation: Any, left: Any, right: Any) -> Any:
+        """A function of both operands that raises where the operation would go wrong, or None."""
+
+    def converter(self, given: Any, wanted: Any) -> Any:
+        """A function from one type to the other where a cast will not do, or None."""
+
+
+_supervisors: list[Supervisor] = []
+
+
+@contextlib.contextmanager
+def supervised(supervisor: Supervisor) -> Iterator[None]:
+    with global_compiler_lock:
+        setting, config.BOUNDSCHECK = config.BOUNDSCHECK, None  # A 0 would override our request.
+        _supervisors.append(supervisor)
+        try:
+            yield
+        finally:
+            _supervisors.pop()
+            config.BOUNDSCHECK = setting
+
+
+def _user_options() -> dict[str, Any]:
+    model = "numpy" if _supervisors[-1].divides_as_numpy else "python"
+    return SUPPORT_OPTIONS | {"pipeline_class": _UserCompiler, "error_model": model}
+
+
+def compile_user_function(function: Any) -> Any:
+    return numba.njit(**_user_options())(function)
+
+
+def _assignments(function_ir: Any, types_of: dict[str, Any]) -> Iterator[Assignment]:
+    def kind_of(variable: Any) -> Any:
+        kind = unliteral(types_of.get(variable.name, numba.types.unknown))
+        return kind if kind != numba.types.unknown and kind.is_precise() else None
+
+    def source_of(variable: Any) -> Any:
+        found = ir_utils.guard(ir_utils.get_definition, function_ir, variable)
+        return found if isinstance(found, numba_ir.Expr) else numba_ir.Expr("other", variable.loc)
+
+    def into(container: Any, kind: Any) -> Assignment:
+        depth, line, present = 0, statement.loc.line, kind_of(container)
+        while (source := source_of(container)).op in ("getitem", "static_getitem"):
+            container, depth = source.value, depth + 1
+        if source.op == "getattr" and isinstance(owner := kind_of(source.value), RecordType):
+            return Assignment(owner, source.attr, depth, kind, line)
+        return Assignment(None, container.unversioned_name, depth, kind, line, present)
+
+    for statement in (each for block in function_ir.blocks.values() for each in block.body):
+        if isinstance(statement, numba_ir.SetAttr):
+            owner, value = kind_of(statement.target), kind_of(statement.value)
+            if isinstance(owner, RecordType) and value is not None:
+                yield Assignment(owner, statement.attr, 0, value, statement.loc.line)
+        elif isinstance(statement, numba_ir.SetItem | numba_ir.StaticSetItem):
+            index = getattr(statement, "index_var", statement.index)
+            held, key, value = map(kind_of, (statement.target, index, statement.value))
+            if isinstance(held, DictType) and key is not None and value is not None:
+                yield into(statement.target, DictType(key, value))
+            elif isinstance(held, List) and isinstance(key, Integer) and value is not None:
+                yield into(statement.target, List(value))
+        elif isinstance(call := getattr(statement, "value", None), numba_ir.Expr):
+            method = source_of(call.func) if call.op == "call" and call.args else call
+            if method is not call and method.op == "getattr":
+                held, value = kind_of(method.value), kind_of(call.args[-1])
+                if isinstance(held, List) and value is not None:
+                    if method.attr in ("append", "insert"):
+                        yield into(method.value, List(value))
+                    elif method.attr == "extend" and isinstance(value, List):
+                        yield into(method.value, value)
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _WatchedInference(NopythonTypeInference):  # type: ignore[misc]
+    """Reports what is assigned even if typing fails, since a wider attribute may mend that."""
+
+    _name = "bandit_envs_inference"
+
+    def run_pass(self, state: Any) -> Any:
+        def report(types_of: Any) -> None:
+            found = list(_assignments(state.func_ir, types_of))
+            _supervisors[-1].assigned(state.func_id.func, found)
+
+        try:
+            super().run_pass(state)
+        except TypingError:
+            with contextlib.suppress(Exception):
+                contexts = state.typingctx, state.targetctx
+                arguments = state.func_ir, state.args, None, state.locals
+                report(type_inference_stage(*contexts, *arguments, raise_errors=False).typemap)
+            raise
+        report(state.typemap)
+        return True
+
+
+class _CheckedLowering(Lower):  # type: ignore[misc]
+    """Adds the checks that Numba leaves out, and lets Ctrl-C stop any loop."""
+
+    _TURNS_BETWEEN_LOOKS = 2**14
+
+    def pre_lower(self) -> None:
+        super().pre_lower()
+        loops = compute_cfg_from_blocks(self.blocks).loops().values()
+        self._loop_heads = {id(self.blocks[loop.header]) for loop in loops}
+        self._turns = alloca_once_value(self.builder, _WORD(0))
+
+    def pre_block(self, block: Any) -> None:
+        super().pre_block(block)
+        if id(block) not in self._loop_heads:
+            return
+        builder, python = self.builder, self.context.get_python_api(self.builder)
+        turns = builder.add(builder.load(self._turns), _WORD(1))
+        builder.store(turns, self._turns)
+        is_due = builder.not_(builder.and_(turns, _WORD(self._TURNS_BETWEEN_LOOKS - 1)))
+        with builder.if_then(builder.icmp_signed("==", is_due, _WORD(-1)), likely=False):
+            lock = python.gil_ensure()
+            look = get_or_insert_function(
+                builder.module, ir.FunctionType(_INDEX, []), "PyErr_CheckSignals"
+            )
+            was_interrupted = builder.icmp_signed("<", builder.call(look, []), _INDEX(0))
+            python.gil_release(lock)
+            with builder.if_then(was_interrupted, likely=False):
+                self.call_conv.return_exc(builder)
+
+    def _call(self, function: Any, result: Any, *variables: Any) -> Any:
+        signature = result(*(unliteral(self.typeof(each.name)) for each in variables))
+        values = list(map(self._cast_var, variables, signature.args))
+        return self.context.compile_internal(self.builder, function, signature, values)
+
+    def _check(self, operation: Any, *operands: Any) -> None:
+        kinds = (unliteral(self.typeof(each.name)) for each in operands)
+        if check := _supervisors[-1].check_before(operation, *kinds):
+            self._call(check, numba.void, *operands)
+
+    def lower_binop(self, result: Any, expression: Any, operation: Any) -> Any:
+        self._check(operation, expression.lhs, expression.rhs)
+        return super().lower_binop(result, expression, operation)
+
+    def lower_getitem(self, result: Any, expression: Any, held: Any, index: Any, *rest: Any) -> Any:
+        self._check(operator.getitem, held, index)
+        return super().lower_getitem(result, expression, held, index, *rest)
+
+    def lower_setitem(self, held: Any, index: Any, *rest: Any) -> Any:
+        self._check(operator.getitem, held, index)
+        return super().lower_setitem(held, index, *rest)
+
+    def lower_inst(self, statement: Any) -> Any:
+        if isinstance(statement, numba_ir.SetAttr):
+            owner, given = (self.typeof(each.name) for each in (statement.target, statement.value))
+            wanted = owner.fields[statement.attr] if isinstance(owner, RecordType) else given
+            if convert := _supervisors[-1].converter(given, wanted):
+                value = self._call(convert, wanted, statement.value)
+                values = self.loadvar(statement.target.name), value
+                signature = numba.void(owner, wanted)
+                _store_attribute(self.context, self.builder, signature, values, statement.attr)
+                return self.decref(wanted, value)
+        return super().lower_inst(statement)
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _CheckedLoweringPass(NativeLowering):  # type: ignore[misc]
+    _name = "bandit_envs_lowering"
+    lowering_class = _CheckedLowering
+
+
+class _UserCompiler(_HelperCompiler):
+    def define_pipelines(self) -> list[Any]:
+        pipeline = DefaultPassBuilder.define_nopython_pipeline(self.state)
+        ours = {NopythonTypeInference: _WatchedInference, NativeLowering: _CheckedLoweringPass}
+        pipeline.passes = [(ours.get(each, each), about) for each, about in pipeline.passes]
+        pipeline.finalize()
+        return [pipeline]
+
+    def compile_extra(self, function: Any) -> Any:
+        try:
+            return super().compile_extra(function)
+        except Exception as error:
+            place = getattr(error, "loc", None)
+            is_own = getattr(place, "filename", None) == function.__code__.co_filename
+            _supervisors[-1].failed(function, place.line if place and is_own else None, error)
+            raise
+
+
+# For our own functions that users' functions call. Unlike kernels, they may allocate and raise.
+SUPPORT_OPTIONS = {
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+    "boundscheck": True,
+    "error_model": "numpy",
+    "pipeline_class": _HelperCompiler,
+}
+
+
+def support(function: Any) -> Any:
+    return numba.njit(**SUPPORT_OPTIONS)(function)
+
+
+def by_type(choose: Any) -> Any:
+    """Makes a function for compiled code from one that picks a body for its arguments' types."""
+    return overload(choose, jit_options=SUPPORT_OPTIONS, strict=False)(choose)
+
+
+def method_by_type(kind: Any, name: str, choose: Any) -> None:
+    overload_method(kind, name, jit_options=SUPPORT_OPTIONS, strict=False)(choose)
+
+
+def new_handle_type(name: str) -> Any:
+    """A type of its own for an address."""
+    kind = type(name, (Type,), {})
+    register_model(kind)(_PointerModel)
+    return kind(name)
+
+
+@_primitive(_INT, None)
+def address_of(context: Any, builder: Any, handle: _Value) -> Any:
+    return builder.ptrtoint(handle.llvm, _WORD)
+
+
+def _caught(typing_context: Any, function: Any, error: Any, *arguments: Any) -> Any:
+    signature = function.get_call_type(typing_context, arguments, {})
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        compiled = function.dispatcher.get_compile_result(signature)
+        context.add_linking_libs([compiled.library])
+        passed = unpack_tuple(builder, values[2])
+        status, result = context.call_internal_no_propagate(
+            builder, compiled.fndesc, signature, passed
+        )
+        with builder.if_then(status.is_error, likely=False):
+            python = context.get_python_api(builder)
+            lock = python.gil_ensure()
+            context.call_conv.raise_error(builder, python, status)
+            words = context.make_array(error)(context, builder, values[1]).data
+            python.err_fetch(*(_slot(builder, words, i, python.pyobj) for i in range(3)))
+            python.gil_release(lock)
+        return builder.select(status.is_error, _WORD(-1), result)
+
+    return _INT(function, error, StarArgTuple.from_types(arguments)), generate
+
+
+# caught(function, error, *arguments) is function(*arguments), an int. If that raises, it is −1,
+# and the three words of `error` own what Python's PyErr_Fetch gives.
+caught = intrinsic(_caught)

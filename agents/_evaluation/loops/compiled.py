@@ -1,4 +1,4 @@
-"""The compiled loop: a built-in agent's kernels and an environment's, with no Python between."""
+"""The compiled loop: an agent's kernels and an environment's, with no Python between."""
 
 import time
 from collections.abc import Callable
@@ -14,6 +14,7 @@ from ..._core.state import AgentState
 from ..._core.ticket import copy_in, copy_out
 from ..._live.agent import ALGORITHMS, BuiltInAgent
 from .delay import delay_in_round
+from .own_agent import OwnAgent
 from .run import CURVES, Experiment
 
 _SLICE_SECONDS = 0.05  # How often Python gets to see Ctrl-C, and to report progress.
@@ -79,6 +80,8 @@ def _advance(loop: _Loop, stop: int) -> None:
         checkpoint = loop.rounds[loop.n_recorded]
         for _ in range(min(stop, checkpoint) - world.played):
             arm = call(choose, agent)
+            if arm < 0:  # A user's agent has failed.
+                return
             if is_delayed:
                 call(loop.weigh, agent)
                 _post_and_deliver(loop, arm, call(play, world, arm))
@@ -92,15 +95,15 @@ def _advance(loop: _Loop, stop: int) -> None:
             loop.n_recorded += 1
 
 
-def obstacle(experiment: Experiment, agent: Any) -> str | None:
+def obstacle(experiment: Experiment, agent: Any, is_own: bool) -> str | None:
     """Why this agent's run cannot be compiled, if it cannot."""
     env = experiment.source.shared
     if env is None:
         return "the environment is wrapped, or is not one of ours"
     if env._calls_python:
         return "the environment calls your own adversary or attack"
-    if type(agent) not in ALGORITHMS or "act" in vars(agent) or "update" in vars(agent):
-        return "the agent is not built in"
+    if not is_own and (type(agent) not in ALGORITHMS or {"act", "update"} & set(vars(agent))):
+        return "the agent is a built-in one that has been changed, or has methods set on itself"
     if experiment.delay is not None and experiment.delay.draw is not None:
         return "the delay is your own callable"
     return None
@@ -110,13 +113,16 @@ class CompiledPlayer:
     name = "compiled"
 
     def __init__(
-        self, experiment: Experiment, env: BanditEnv, agent: BuiltInAgent[Any], seed: int
+        self, experiment: Experiment, env: BanditEnv, agent: BuiltInAgent[Any] | OwnAgent, seed: int
     ) -> None:
         env.reset(seed=seed)
         self._world = world = env._episode()
         self.pulls = world.pulls
         self.curves = np.zeros((len(CURVES), len(experiment.rounds)))
-        if agent.n_experts:
+        self._agent = agent
+        if isinstance(agent, OwnAgent):
+            agent.look_at(world)
+        elif agent.n_experts:
             agent._state.advice = world.shown_advice
         self._loop = _Loop(
             world=world,
@@ -143,12 +149,16 @@ class CompiledPlayer:
                 },
             )
         self._slice = max(1, _FIRST_SLICE_WORK // (env.n_arms * (env.n_experts or 1)))
+        if isinstance(agent, OwnAgent):
+            self._slice = 64  # Nothing is known of what its rounds cost.
         _advance(self._loop, 0)  # Loads the kernel before the run is timed.
 
     def advance(self, stop: int, report: Callable[[int], None]) -> None:
         while (start := self._world.played) < stop:
             began = time.perf_counter()
             _advance(self._loop, min(stop, start + self._slice))
+            if isinstance(self._agent, OwnAgent):
+                self._agent.raise_any_error(self._world.played)
             count = self._world.played - start
             rate = count / (time.perf_counter() - began + 1e-9)
             self._slice = max(1, min(4 * self._slice, int(rate * _SLICE_SECONDS)))

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bandit_envs._internal import ACCOUNT_NAMES
+from bandit_envs._internal import ACCOUNT_NAMES, KnownSources
 
 from ..._core.problem import Problem
 from ..._live.agent import BuiltInAgent
@@ -79,6 +79,7 @@ class Experiment:
     delay: Delay | None
     loop: str
     _cast: _Cast = field(default_factory=_Cast, repr=False, compare=False)
+    _sources: KnownSources = field(default_factory=KnownSources, repr=False, compare=False)
 
     @property
     def horizon(self) -> int:

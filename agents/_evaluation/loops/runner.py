@@ -1,12 +1,15 @@
 """Playing runs, in whichever loop fits."""
 
 import contextlib
+import dataclasses
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 from ..._live.registry import Recipe
 from .compiled import CompiledPlayer, obstacle
+from .own_agent import OwnAgent, PlayAgain, is_to_be_compiled
 from .run import Experiment, Run, named_curves, run_seeds
 from .step import StepPlayer
 
@@ -22,15 +25,24 @@ def started(
     """A run before its first round: its player and its agent."""
     env_seed, agent_seed = run_seeds(experiment.seed, index)
     agent = experiment.make_agent(label, recipe, index, agent_seed)
-    reason = obstacle(experiment, agent)
+    is_own = is_to_be_compiled(experiment, recipe, agent)
+    reason = obstacle(experiment, agent, is_own)
     if reason and experiment.loop == "compiled":
         raise ValueError(f"loop='compiled' cannot run {label!r}: {reason}.")
     shared = experiment.source.shared
     if shared is not None and not reason and experiment.loop != "step":
-        yield CompiledPlayer(experiment, shared, agent, env_seed), agent
+        replay = partial(_replayed, experiment, label, recipe, index)
+        playing = OwnAgent(experiment, label, index, agent, replay) if is_own else agent
+        yield CompiledPlayer(experiment, shared, playing, env_seed), agent
     else:
         with experiment.source.opened() as env:
             yield StepPlayer(experiment, env, agent, env_seed, label, index), agent
+
+
+def _replayed(experiment: Experiment, label: str, recipe: Recipe, index: int, rounds: int) -> Any:
+    with started(dataclasses.replace(experiment, loop="step"), label, recipe, index) as playing:
+        playing[0].advance(rounds, no_report)
+        return playing[1]
 
 
 def play_run(
@@ -43,6 +55,9 @@ def play_run(
     """`report` is told every so often how many more rounds have been played."""
     with started(experiment, label, recipe, index) as (player, _):
         began = time.perf_counter()
-        player.advance(experiment.horizon, report)
+        try:
+            player.advance(experiment.horizon, report)
+        except PlayAgain:
+            return play_run(experiment, label, recipe, index, report)
         seconds = time.perf_counter() - began
         return Run(index, named_curves(player.curves), player.pulls, seconds, player.name)

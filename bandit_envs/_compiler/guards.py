@@ -1,0 +1,110 @@
+"""Checks for where compiled code would stray from its arrays, or differ from Python in silence."""
+
+import operator
+from typing import Any
+
+import numpy as np
+from numba import types
+
+from .._jit.backend import by_type
+from . import kinds
+
+_LARGEST = 2.0**63
+_IN_PLACE = {getattr(operator, f"i{name}") for name in ("add", "sub", "mul", "truediv", "pow")}
+_IN_PLACE |= {operator.ifloordiv, operator.imod, operator.iand, operator.ior, operator.ixor}
+
+
+def check_before(operation: Any, left: Any, right: Any) -> Any:
+    left_array = isinstance(getattr(left, "type", left), types.Array)
+    if operation is operator.getitem:
+        parts = right if isinstance(right, types.BaseTuple) else [right]
+        is_fancy = any(isinstance(each, types.Array | types.List) for each in parts)
+        return _check_indices if left_array and is_fancy else None
+    if left_array and isinstance(getattr(right, "type", right), types.Array):
+        return _check_in_place if operation in _IN_PLACE else None
+    if isinstance(left, types.Integer) and isinstance(right, types.Integer):
+        return _WHOLE_NUMBER_CHECKS.get(operation.__name__.removeprefix("i"))
+    return None
+
+
+def converter(given: Any, wanted: Any) -> Any:
+    """For a list or array of whole numbers that is assigned where others are kept too."""
+    wanted = getattr(wanted, "type", wanted)
+    if isinstance(given, types.Array) and isinstance(wanted, types.Array):
+        dtype = kinds.dtype_of(wanted).type
+        return None if given.dtype == wanted.dtype else lambda values: values.astype(dtype)
+    if isinstance(given, types.List) and isinstance(wanted, types.List):
+        item = wanted.dtype
+        if given.dtype != item and isinstance(item, types.Number):
+            return lambda values: [item(value) for value in values]
+    return None
+
+
+def _check_product(left: int, right: int) -> None:
+    if abs(float(left) * float(right)) >= _LARGEST:
+        raise OverflowError("In compiled code, a whole number must fit in 64 bits. Use a float.")
+
+
+def _check_shift(left: int, right: int) -> None:
+    if right < 0 or abs(float(left)) * 2.0**right >= _LARGEST:
+        raise OverflowError("In compiled code, a whole number must fit in 64 bits. Use a float.")
+
+
+def _check_power(left: int, right: int) -> None:
+    if right < 0 or abs(float(left)) ** right >= _LARGEST:
+        raise OverflowError(
+            "In compiled code, a power of whole numbers must be whole and fit in 64 bits. Make its "
+            "base a float, as in 2.0 ** n."
+        )
+
+
+_WHOLE_NUMBER_CHECKS = {"mul": _check_product, "lshift": _check_shift, "pow": _check_power}
+
+
+def _check_in_place(target: Any, operand: Any) -> None:
+    if np.broadcast_shapes(target.shape, operand.shape) != target.shape:
+        raise ValueError("An operand does not fit the array that is changed in place.")
+
+
+def _check_indices(array: Any, index: Any) -> None:
+    _check_from(array.shape, index)
+
+
+@by_type
+def _check_from(shape: Any, index: Any) -> Any:
+    """Numba checks an index that is a number, but not one that is an array or a list."""
+    if isinstance(index, types.BaseTuple):
+        if not len(index):
+            return lambda shape, index: None
+        first = index[0]
+        is_mask = isinstance(first, types.Array) and first.dtype == types.boolean
+        if first == types.ellipsis:
+            return _check_after_ellipsis(len(shape) - sum(each != types.none for each in index[1:]))
+        return _check_first_then_rest(0 if first == types.none else first.ndim if is_mask else 1)
+    if not isinstance(index, types.Array | types.List):
+        return lambda shape, index: None
+    return _check_mask if index.dtype == types.boolean else _check_numbers
+
+
+def _check_after_ellipsis(n_skipped: int) -> Any:
+    return lambda shape, index: _check_from(shape[n_skipped:], index[1:])
+
+
+def _check_first_then_rest(n_axes: int) -> Any:
+    def check(shape: Any, index: Any) -> None:
+        _check_from(shape, index[0])
+        _check_from(shape[n_axes:], index[1:])
+
+    return check
+
+
+def _check_mask(shape: Any, index: Any) -> None:
+    for axis, length in enumerate(np.asarray(index).shape):
+        if length != shape[axis]:
+            raise IndexError("A boolean index does not match the array's shape.")
+
+
+def _check_numbers(shape: Any, index: Any) -> None:
+    for number in np.asarray(index).flat:
+        if not -shape[0] <= number < shape[0]:
+            raise IndexError("index is out of bounds")

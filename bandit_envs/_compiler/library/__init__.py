@@ -1,0 +1,38 @@
+"""What Numba lacks of Python and NumPy, for users' compiled code."""
+
+from typing import Any
+
+import numpy as np
+
+from . import arrays, python
+
+# What stands in for a function that users' code refers to, by that function's id.
+REPLACEMENTS: dict[int, Any] = {
+    id(function): replacement
+    for function, replacement in [
+        *python.MATHS.items(),
+        *arrays.NUMPY.items(),
+        (any, python.any_of),
+        (all, python.all_of),
+    ]
+}
+# The functions that rewritten code calls.
+SUGAR: dict[str, Any] = {
+    f"_bandit_{name}": function
+    for name, function in {
+        **arrays.REDUCTIONS,
+        **{name: getattr(np, name) for name in ("int64", "float64", "bool_")},
+        "array": arrays.as_array,
+        "matmul": arrays.matmul,
+        "dot": arrays.matmul,
+        "int": python.whole,
+        "float": python.real,
+        "listed": python.listed,
+        "empty_like": python.empty_like,
+        "with_floats": python.with_floats,
+        "namespace": python.namespace,
+        "max_by": python.max_by,
+        "min_by": python.min_by,
+        "sorted_by": python.sorted_by,
+    }.items()
+}

@@ -1,0 +1,166 @@
+"""NumPy's functions in the forms that Numba lacks: on lists, along an axis, and on mixed types."""
+
+from typing import Any
+
+import numpy as np
+from numba import types
+
+from ..._jit.backend import by_type, support
+from .python import is_ring, listed
+
+
+def is_absent(kind: Any) -> bool:
+    return kind is None or isinstance(kind, types.NoneType | types.Omitted)
+
+
+@by_type
+def as_array(values: Any) -> Any:
+    """A list or a deque becomes an array. Anything else stays as it is."""
+    if is_ring(values):
+        return lambda values: as_array(listed(values))
+    if isinstance(values, types.List):
+        is_nested = isinstance(values.dtype, types.List | types.Array)
+        return _stacked if is_nested else lambda values: np.array(values)
+    return None if isinstance(values, types.Optional) else lambda values: values
+
+
+def _stacked(values: Any) -> Any:
+    first = as_array(values[0])
+    stacked = np.empty((len(values), *first.shape), first.dtype)
+    for i in range(len(values)):
+        row = as_array(values[i])
+        if row.shape != first.shape:
+            raise ValueError("The rows of an array must be of one length.")
+        stacked[i] = row
+    return stacked
+
+
+@by_type
+def array(values: Any, dtype: Any = None) -> Any:
+    if not isinstance(values, types.Array):
+        return lambda values, dtype=None: array(np.asarray(as_array(values)), dtype)
+    if is_absent(dtype):
+        return lambda values, dtype=None: values.copy()
+    return lambda values, dtype=None: values.astype(dtype)
+
+
+def _reduction(whole: Any) -> Any:
+    """`whole(values, ddof)`, over all of an array or along one axis of a matrix."""
+    whole = support(whole)
+
+    def along(values: Any, axis: int, ddof: int) -> Any:
+        if not -2 <= axis < 2:
+            raise ValueError("axis is out of bounds")
+        lines = values if axis % 2 else values.T
+        return np.array([whole(lines[i], ddof) for i in range(len(lines))])
+
+    along = support(along)
+
+    def choose(values: Any, axis: Any = None, keepdims: Any = None, ddof: Any = 0) -> Any:
+        def kept(values: Any, axis: Any = None, keepdims: Any = None, ddof: Any = 0) -> Any:
+            if not keepdims:
+                raise ValueError("In compiled code, keepdims must be True or be left out.")
+            found = along(values, axis, ddof)
+            return found.reshape((-1, 1) if axis % 2 else (1, -1))
+
+        if isinstance(values, types.Optional):
+            return None
+        ndim = getattr(values, "ndim", 1)
+        if is_absent(axis) or ndim == 1:
+            if is_absent(keepdims):
+                return lambda values, axis=None, keepdims=None, ddof=0: whole(
+                    np.asarray(as_array(values)), ddof
+                )
+        elif ndim == 2:
+            if is_absent(keepdims):
+                return lambda values, axis=None, keepdims=None, ddof=0: along(values, axis, ddof)
+            return kept
+        return None
+
+    choose.__name__ = whole.__name__
+    return by_type(choose)
+
+
+@support
+def _variance(values: Any, ddof: int) -> Any:
+    return values.var() * values.size / (values.size - ddof)
+
+
+def _mean(values: Any, ddof: int) -> Any:
+    return values.sum() / values.size  # NaN for no values, as in NumPy.
+
+
+REDUCTIONS = {
+    "sum": _reduction(lambda values, ddof: values.sum()),
+    "mean": _reduction(_mean),
+    "max": _reduction(lambda values, ddof: values.max()),
+    "min": _reduction(lambda values, ddof: values.min()),
+    "argmax": _reduction(lambda values, ddof: values.argmax()),
+    "argmin": _reduction(lambda values, ddof: values.argmin()),
+    "var": _reduction(lambda values, ddof: _variance(values, ddof)),
+    "std": _reduction(lambda values, ddof: np.sqrt(_variance(values, ddof))),
+    "any": _reduction(lambda values, ddof: values.any()),
+    "all": _reduction(lambda values, ddof: values.all()),
+}
+
+
+@by_type
+def matmul(left: Any, right: Any) -> Any:
+    """Plain loops, which for a bandit's small arrays are as quick as BLAS, and take any types."""
+    if isinstance(left, types.Optional) or isinstance(right, types.Optional):
+        return None
+    if not (isinstance(left, types.Array) and isinstance(right, types.Array)):
+        if all(isinstance(each, types.Array | types.List) for each in (left, right)):
+            return lambda left, right: matmul(as_array(left), as_array(right))
+        return None
+    if left.ndim > 1 and right.ndim <= 2:
+        return lambda left, right: as_array([matmul(left[i], right) for i in range(len(left))])
+    return {(1, 1): _inner, (1, 2): _combined_rows}.get((left.ndim, right.ndim))
+
+
+def _inner(left: Any, right: Any) -> Any:
+    if len(left) != len(right):
+        raise ValueError("The shapes of a product do not match.")
+    total = 0
+    for i in range(len(left)):
+        total += left[i] * right[i]
+    return total
+
+
+def _combined_rows(left: Any, right: Any) -> Any:
+    return np.array([matmul(left, right[:, j]) for j in range(right.shape[1])])
+
+
+@by_type
+def clip(values: Any, low: Any, high: Any) -> Any:
+    if is_absent(low):
+        return lambda values, low, high: np.minimum(values, high)
+    if is_absent(high):
+        return lambda values, low, high: np.maximum(values, low)
+    return lambda values, low, high: np.minimum(np.maximum(values, low), high)
+
+
+@by_type
+def where(condition: Any, yes: Any = None, no: Any = None) -> Any:
+    if is_absent(yes):
+        return lambda condition, yes=None, no=None: np.nonzero(condition)
+    if all(isinstance(each, types.Number | types.Boolean) for each in (condition, yes, no)):
+        return lambda condition, yes=None, no=None: yes if condition else no
+    return lambda condition, yes=None, no=None: np.where(condition, yes, no)
+
+
+@by_type
+def argsort(values: Any, kind: Any = None) -> Any:
+    return lambda values, kind=None: np.argsort(as_array(values), kind="mergesort")
+
+
+NUMPY = {getattr(np, name): function for name, function in REDUCTIONS.items()} | {
+    np.amax: REDUCTIONS["max"],
+    np.amin: REDUCTIONS["min"],
+    np.array: array,
+    np.dot: matmul,
+    np.matmul: matmul,
+    np.clip: clip,
+    np.where: where,
+    np.argsort: argsort,
+}

@@ -1,0 +1,173 @@
+"""Python's built-in functions and `math`, where Numba lacks them or would not raise as they do."""
+
+import collections
+import functools
+import math
+import operator
+from typing import Any
+
+import numpy as np
+from numba import types
+
+from ..._jit.backend import SUPPORT_OPTIONS, RecordType, by_type, overload, support
+
+_LARGEST = 2.0**63
+
+
+def _has(kind: Any, method: str) -> bool:
+    return isinstance(kind, RecordType) and method in vars(kind).get("methods", ())
+
+
+def _extend(operation: Any, choose: Any) -> None:
+    overload(operation, jit_options=SUPPORT_OPTIONS, strict=False)(choose)
+
+
+_extend(len, lambda held: (lambda held: held.__len__()) if _has(held, "__len__") else None)
+_extend(bool, lambda held: (lambda held: len(held) > 0) if _has(held, "__len__") else None)
+_extend(
+    operator.getitem,
+    lambda held, i: (lambda held, i: held.__getitem__(i)) if _has(held, "__getitem__") else None,
+)
+
+
+def is_ring(kind: Any) -> bool:
+    return isinstance(kind, RecordType) and kind.name.startswith("Ring#")
+
+
+@by_type
+def listed(values: Any) -> Any:
+    if is_ring(values):
+        return lambda values: [values[i] for i in range(len(values))]
+    return lambda values: values
+
+
+@by_type
+def empty_like(values: Any) -> Any:
+    return (lambda values: values[:0]) if isinstance(values, types.List) else None
+
+
+@by_type
+def with_floats(values: Any) -> Any:
+    if isinstance(values, types.List):
+        return lambda values: [with_floats(each) for each in values]
+    return (lambda values: float(values)) if isinstance(values, types.Number) else lambda v: v
+
+
+@by_type
+def whole(value: Any) -> Any:
+    def checked(value: float) -> int:
+        if not abs(value) < _LARGEST:
+            raise OverflowError("This float is too large for a whole number, or is NaN.")
+        return int(value)
+
+    if isinstance(value, types.Optional):
+        return None  # Numba then tries the type within.
+    return checked if isinstance(value, types.Float) else lambda value: int(value)
+
+
+@by_type
+def real(value: Any) -> Any:
+    if isinstance(value, types.Array):
+        return lambda value: np.float64(value.item())
+    if isinstance(value, types.UnicodeType | types.StringLiteral):
+        return _named_float
+    return None if isinstance(value, types.Optional) else lambda value: np.float64(value)
+
+
+def _named_float(value: str) -> float:
+    if value == "nan":
+        return math.nan
+    if value == "inf" or value == "+inf" or value == "Inf":
+        return math.inf
+    if value == "-inf" or value == "-Inf":
+        return -math.inf
+    raise ValueError("Compiled code reads no numbers from text.")
+
+
+@functools.cache
+def _namespace(fields: str) -> type:
+    return collections.namedtuple("Namespace", fields)
+
+
+def namespace(fields: Any, values: Any) -> Any:
+    if not isinstance(fields, types.StringLiteral):
+        return None
+    cls = _namespace(fields.literal_value)
+    return lambda fields, values: cls(*values)
+
+
+_extend(namespace, namespace)
+
+
+@support
+def max_by(pairs: Any) -> Any:
+    best = pairs[0]
+    for pair in pairs:
+        best = pair if pair[0] > best[0] else best
+    return best[1]
+
+
+@support
+def min_by(pairs: Any) -> Any:
+    best = pairs[0]
+    for pair in pairs:
+        best = pair if pair[0] < best[0] else best
+    return best[1]
+
+
+@support
+def sorted_by(pairs: Any, reverse: bool = False) -> Any:
+    """Equal keys keep their order, as in Python."""
+    sign = -1 if reverse else 1
+    order = sorted([(pairs[i][0], sign * i) for i in range(len(pairs))])
+    return [pairs[sign * place][1] for _, place in order[::sign]]
+
+
+@support
+def any_of(values: Any) -> bool:
+    return len([1 for value in values if value]) > 0
+
+
+@support
+def all_of(values: Any) -> bool:
+    return len([1 for value in values if not value]) == 0
+
+
+def _defined_above(function: Any, bound: float, inclusive: bool = False) -> Any:
+    def checked(x: float) -> Any:
+        if x < bound or (x == bound and not inclusive):
+            raise ValueError("math domain error")
+        return function(x)
+
+    return support(checked)
+
+
+_natural_log = _defined_above(math.log, 0.0)
+
+
+@by_type
+def _log(x: Any, base: Any = None) -> Any:
+    if base is None or isinstance(base, types.Omitted):
+        return lambda x, base=None: _natural_log(x)
+    return lambda x, base=None: _natural_log(x) / _natural_log(base)
+
+
+@support
+def _exp(x: float) -> float:
+    result = math.exp(x)
+    if math.isinf(result) and not math.isinf(x):
+        raise OverflowError("math range error")
+    return result
+
+
+MATHS = {
+    math.log: _log,
+    math.log2: _defined_above(np.log2, 0.0),
+    math.log10: _defined_above(math.log10, 0.0),
+    math.log1p: _defined_above(math.log1p, -1.0),
+    math.sqrt: _defined_above(math.sqrt, 0.0, inclusive=True),
+    math.exp: _exp,
+    math.floor: support(lambda x: whole(np.floor(x))),
+    math.ceil: support(lambda x: whole(np.ceil(x))),
+    math.fsum: support(lambda values: float(sum(values))),
+}
