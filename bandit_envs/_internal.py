@@ -11,7 +11,7 @@ from ._compiler.rewriting import KnownSources
 from ._core import checks
 from ._core.accounts import ACCOUNT_NAMES, ACCOUNTS
 from ._core.advice import ADVICE_TOLERANCE, checked_advice
-from ._core.checks import checks_options, counted
+from ._core.checks import checks_options, counted, printable
 from ._core.limits import MAX_ARMS, MAX_HORIZON, MAX_RUNS, TooLargeError, require_memory
 from ._core.paths import user_path, write_whole, written_whole
 from ._core.setting import Advice, Aspect, Setting
@@ -24,7 +24,6 @@ from ._world.board import RECENT_STEP
 from ._world.context import normalise_advice
 from ._world.noise import NOISES
 from ._world.plans import DEFAULT_HORIZON, checked_horizon
-from ._world.plans import _redrawn as redrawn_regime
 from ._world.regimes import ADVERSARIES
 from ._world.regimes.replay import ORDERS
 from ._world.rounds import close_accounts, play

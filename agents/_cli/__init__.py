@@ -13,8 +13,8 @@ from typing import Any, NoReturn
 
 from bandit_envs import __version__
 from bandit_envs._internal import checks as check
+from bandit_envs._internal import printable
 
-from .._core.text import printable
 from .._evaluation.loops.run import AgentError
 from . import compare, listing, study
 from .common import announcing_compilation, say

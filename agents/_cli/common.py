@@ -7,9 +7,8 @@ from collections.abc import Iterator
 from concurrent.futures import Executor
 from typing import Any
 
+from bandit_envs._internal import printable
 from bandit_envs._jit import on_compiling
-
-from .._core.text import printable
 
 
 def say(message: str) -> None:

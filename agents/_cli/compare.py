@@ -10,10 +10,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from bandit_envs._internal import user_path
+from bandit_envs._internal import printable, user_path
 
 from .._core.options import parse_option, parse_value
-from .._core.text import printable
 from .._evaluation.evaluate import DEFAULT_RUNS, Evaluation
 from .._evaluation.loops.workers import Workers
 from .._evaluation.planning import labelled, plan_experiment

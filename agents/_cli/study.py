@@ -5,9 +5,8 @@ import contextlib
 from collections.abc import Iterator, Sequence
 
 from bandit_envs._internal import checks as check
-from bandit_envs._internal import user_path
+from bandit_envs._internal import printable, user_path
 
-from .._core.text import printable
 from .._evaluation.loops.workers import Workers
 from .._evaluation.progress import progress_bar
 from .._study.measure import Resources, is_reusable

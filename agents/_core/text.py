@@ -7,14 +7,9 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from bandit_envs._internal import written_whole
+from bandit_envs._internal import printable, written_whole
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-
-
-def printable(text: str) -> str:
-    """Line breaks and terminal escapes, spelt out."""
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
 def plot_text(text: str) -> str:

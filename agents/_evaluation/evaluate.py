@@ -143,11 +143,8 @@ class Evaluation:
             ]
             workers.play(self.experiment, assignments, finish, advance)
         self._forget_episode()
-        agents = {
-            label: gathered(list(runs.values()), self._agents[label])
-            for label, runs in finished.items()
-        }
-        return Results(description, agents)
+        played = {label: runs.values() for label, runs in finished.items()}
+        return Results(description, gathered(played, self._agents))
 
     def _forget_episode(self) -> None:
         """A sweep keeps every cell, and an episode may hold an order for each row of a table."""

@@ -39,11 +39,13 @@ def load_results(store: StorePath, **where: Any) -> list[Results]:
             if any(name not in settings or settings[name] != wanted[name] for name in wanted):
                 continue
             agents: dict[str, Any] = {}
+            played = {}
             for series, label, agent in opened.series(experiment):
                 if runs := opened.runs(series):
-                    agents[unused_label(label, agents)] = gathered(runs, agent)
+                    unique = unused_label(label, agents)
+                    agents[unique], played[unique] = agent, runs
             if agents:
-                loaded.append(Results(description, agents))
+                loaded.append(Results(description, gathered(played, agents)))
     return loaded
 
 

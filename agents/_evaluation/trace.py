@@ -1,6 +1,7 @@
 """`trace`: one run, round by round."""
 
-from collections.abc import Mapping
+import contextlib
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -105,13 +106,9 @@ def trace(
     with started(experiment, label, recipe, run) as (player, playing):
         for t in rounds.tolist():
             player.advance(t - 1, no_report)
-            try:
+            with _blamed(label, run, t):
                 for name, value in _shown_by(playing, player.obs).items():
                     seen.setdefault(name, []).append(np.array(value, np.float64))
-            except KeyboardInterrupt:
-                raise
-            except BaseException as error:
-                raise blame(label, run, f"round {t}", error) from error
             player.advance(t, no_report)
             seen["arms"].append(player.last_arm)
             seen["rewards"].append(player.last_reward)
@@ -126,6 +123,16 @@ def trace(
         n_arms=problem.n_arms,
         **recorded,
     )
+
+
+@contextlib.contextmanager
+def _blamed(label: str, run: int, t: int) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        raise
+    except BaseException as error:
+        raise blame(label, run, f"round {t}", error) from error
 
 
 def _shown_by(agent: Any, obs: Any) -> dict[str, Any]:
@@ -156,5 +163,6 @@ def expert_weight_history(
         history = []
         for t in experiment.rounds.tolist():
             player.advance(t, no_report)
-            history.append(np.array(agent.expert_weights(), np.float64))
+            with _blamed(label, 0, t):
+                history.append(np.array(agent.expert_weights(), np.float64))
         return np.array(history)

@@ -231,7 +231,8 @@ class BuiltInAgent(Algorithm[S]):
         sizes = problem._setting.arguments()
         usable = {name: size for name, size in sizes.items() if FROM_PROBLEM[name] in cls._supports}
         agent = cls(seed=seed, **usable, **options)
-        agent._extra_entries = extra_entries(problem)
+        if agent._has_context:
+            agent._extra_entries = extra_entries(problem)
         # Another library's environment may well observe whole numbers.
         agent._is_shown_observations |= problem.observation_space.dtype != np.float32
         return agent

@@ -5,9 +5,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from bandit_envs._internal import counted
+from bandit_envs._internal import counted, printable
 
-from .._core.text import printable
 from .._evaluation.results.metrics import LABELS
 from .curves import Panel
 from .lemmas import Audit

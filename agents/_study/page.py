@@ -9,9 +9,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bandit_envs import __version__
-from bandit_envs._internal import counted
+from bandit_envs._internal import counted, printable
 
-from .._core.text import printable
 from .._evaluation.results.metrics import LABELS
 from . import findings, sections
 from .curves import FITTED_HORIZONS

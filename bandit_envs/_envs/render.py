@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._core.checks import printable
+
 _MAX_ROWS = 12
 _NAME_COLUMNS, _BAR_COLUMNS = 24, 20
 _WIDTH, _HEIGHT = 640, 400  # Video codecs want multiples of 16.
@@ -54,16 +56,14 @@ def _rows(scene: Scene) -> list[_Row]:
     if n_arms > _MAX_ROWS:
         candidates = np.union1d(arms, np.flatnonzero(pulls))
         arms = np.sort(candidates[np.argsort(-pulls[candidates], kind="stable")[: _MAX_ROWS - 1]])
-    names = [_printable(scene.arm_names[arm]) if scene.arm_names else f"arm {arm}" for arm in arms]
+    names = [
+        printable(scene.arm_names[arm][:100]) if scene.arm_names else f"arm {arm}" for arm in arms
+    ]
     rows = list(map(_Row, names, pulls[arms].tolist(), earned[arms].tolist()))
     if n_arms > _MAX_ROWS:
         rest = int(pulls.sum() - pulls[arms].sum()), abs(float(earned.sum() - earned[arms].sum()))
         rows.append(_Row(f"{n_arms - len(arms):,} others", *rest))
     return rows
-
-
-def _printable(name: str) -> str:
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in name[:100])
 
 
 def _title(scene: Scene) -> str:

@@ -39,6 +39,7 @@ _EMPTY_STEMS = ("", "col", "column", "field", "var", "feature", "unnamed")
 _SAMPLE_ROWS = 500
 _MOST_COLUMNS = 200
 _SURE_ROWS = 8  # fewer rows of rates may be all 0 and 1 by chance
+_ROWS_TO_WEIGH = 100  # fewer rates may look like a choice's chances by accident
 _MOST_FLAGS = 3  # a choice, an outcome and a feature; more columns of 0 and 1 are arms
 
 
@@ -68,6 +69,19 @@ class _Column:
         pairs = np.column_stack([other.cells, self.cells])
         pairs = np.unique(pairs[np.isfinite(pairs).all(axis=1)], axis=0)
         return len(pairs) == len(np.unique(pairs[:, 0]))
+
+    def evens_out(self, choice: "_Column") -> bool:
+        """Whether these chances explain why some choices are far more common than others.
+
+        Over the rows of any one arm, the inverses of true chances add up to about the log's length.
+        """
+        known = np.isfinite(self.cells) & np.isfinite(choice.cells)
+        if known.sum() < _ROWS_TO_WEIGH:
+            return False
+        _, arms, counts = np.unique(choice.cells[known], return_inverse=True, return_counts=True)
+        sums = np.bincount(arms, 1 / np.maximum(self.cells[known], 1e-9)) / known.sum()
+        # Rates that ignore the choice give sums as uneven as the counts, which cannot pass.
+        return bool(counts.max() > 2.5 * counts.min() and (abs(sums - 1) < 1 / 3).all())
 
 
 def refuse_log_of_pulls(
@@ -159,6 +173,9 @@ def _by_shape(columns: list[_Column]) -> str | None:
             for chance, outcome in (rest, rest[::-1]):
                 if chance.is_chance and chance.follows(choice) and not outcome.follows(choice):
                     return f"{_parts(choice, outcome)}, with its chance in {chance.title}"
+        for chance in chances:
+            if len(rest) >= 2 and chance.evens_out(choice):
+                return f"{choice.title} may name the arm, and {chance.title} hold its chance"
         if len(rest) >= 2 and 0 < len(flags) <= _MOST_FLAGS and len(choice.cells) >= _SURE_ROWS:
             return (
                 f"{choice.title} may name the arm, and the columns are unlike, with only 0 and 1 "

@@ -79,7 +79,7 @@ def stochastic_plan(
     rng, horizon = instance_rng(instance_seed), checked_horizon(horizon)
     if callable(means):
         size = _listed_size(name, size, source, _drawn_means(means, None, rng))
-        return Plan(size, horizon, partial(_redrawn, copy.deepcopy(means), size))
+        return Plan(size, horizon, partial(_redrawn, copy.deepcopy(means), size), redraws=True)
     means = check.unit_vector(source, means, limit=_LIMITS[name])
     size = _listed_size(name, size, source, means)
     return Plan(size, horizon, partial(_from_array, fixed, means))

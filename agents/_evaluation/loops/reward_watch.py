@@ -1,11 +1,11 @@
 """Wrappers pass `info` on unchanged, and with it a regret that may be untrue."""
 
-import warnings
 from typing import Any
 
 from bandit_wrappers._base import BanditWrapper
 from bandit_wrappers._watch import Watch
 
+from ..notices import notify
 from .source import Env
 
 
@@ -29,10 +29,9 @@ class RewardWatch:
 
 
 def warn_of_lost_regret(complaint: str) -> None:
-    warnings.warn(
+    notify(
         f"{complaint}, so the regret is unknown and is left out. To rescale rewards and keep it "
-        "true, use bandit_wrappers.RescaleReward.",
-        stacklevel=1,
+        "true, use bandit_wrappers.RescaleReward."
     )
 
 

@@ -1,6 +1,5 @@
 """What one run needs, and what it yields."""
 
-import warnings
 import weakref
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -15,6 +14,7 @@ from bandit_envs._internal import ACCOUNT_NAMES, KnownSources
 from ..._core.problem import Problem
 from ..._live.agent import BuiltInAgent
 from ..._live.registry import Recipe
+from ..notices import notify
 from .delay import Delay
 from .source import EnvSource
 
@@ -60,7 +60,7 @@ class _Cast:
             )
             if isinstance(agent, BuiltInAgent):
                 raise ValueError(message)
-            warnings.warn(message, stacklevel=1)  # A user's agent may have no state.
+            notify(message)  # A user's agent may have no state.
         with suppress(TypeError):  # An object with __slots__ has no weak references.
             self._latest[label] = index, weakref.ref(agent)
 

@@ -3,7 +3,6 @@
 import contextlib
 import copy
 import importlib
-import warnings
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any
@@ -11,11 +10,12 @@ from typing import Any
 import gymnasium as gym
 
 from bandit_envs import ENV_IDS, BanditEnv
-from bandit_envs._internal import DEFAULT_HORIZON, checked_horizon, env_attribute, redrawn_regime
+from bandit_envs._internal import DEFAULT_HORIZON, checked_horizon, env_attribute
 from bandit_envs._internal import checks as check
 from bandit_wrappers._watch import layers
 
 from ..._core.problem import Problem
+from ..notices import notify
 
 Env = gym.Env[Any, Any]
 EnvLike = str | Callable[..., Env] | Env
@@ -56,18 +56,17 @@ class EnvSource:
             )
 
         if (limit := min(filter(None, limits), default=self.horizon)) < self.horizon:
-            self.warn_if_redrawn(limit)  # Here, since a worker's warning may go unseen.
+            self.warn_if_redrawn(limit)  # Before any long work.
 
     def warn_if_redrawn(self, episode_length: int) -> None:
         """Call this if an episode ends before the run does. It warns once."""
         if self._must_warn:
             self._must_warn = False
-            warnings.warn(
+            notify(
                 f"An episode ends after {episode_length:,} of a run's {self.horizon:,} rounds, and "
                 "each reset redraws or shuffles the means, so one agent plays across different "
                 f"problems. For one problem a run, pass horizon={episode_length} in place of a "
-                "time limit such as max_episode_steps.",
-                stacklevel=1,
+                "time limit such as max_episode_steps."
             )
 
     @contextlib.contextmanager
@@ -128,11 +127,7 @@ def _latest(env_id: str) -> Any:
 
 def _is_redrawn(env: Env) -> bool:
     """Whether each reset poses another problem."""
-    if not isinstance(env, BanditEnv):
-        return False
-    return (
-        env._blueprint.shuffle or getattr(env._blueprint.plan.start, "func", None) is redrawn_regime
-    )
+    return isinstance(env, BanditEnv) and (env._blueprint.shuffle or env._blueprint.plan.redraws)
 
 
 def _bare(env: Env) -> BanditEnv | None:

@@ -20,6 +20,7 @@ from bandit_envs._internal import checks as check
 from ..._live.registry import Recipe
 from ..carried import CarriedError, survives_pickling
 from ..files_read import Files, noting_reads
+from ..notices import holding_notices, notify
 from .run import Experiment, Run
 from .runner import play_run
 
@@ -31,7 +32,8 @@ _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 # Batches whose caller has given up. A task on a thread of this process sees that, and stops.
 _abandoned: set[str] = set()
 
-_Played = tuple[list[Run], Files | None]  # A task's runs, and the files that they read.
+# A task's runs, the files that they read, and their warnings.
+_Played = tuple[list[Run], Files | None, list[str]]
 
 
 @dataclass(frozen=True)
@@ -88,13 +90,19 @@ class Workers:
                     finish(each.label, run, files)
             return
 
+        told: set[str] = set()
+
         def collect(label: str, future: Future[_Played]) -> None:
             if isinstance(error := future.exception(), CarriedError):
                 raise error.original() from error
-            runs, files = future.result()
+            runs, files, notices = future.result()
             for run in runs:
                 finish(label, run, files)
                 report(experiment.horizon)
+            for message in notices:
+                if message not in told:
+                    told.add(message)
+                    notify(message)
 
         self._farm_out(experiment, assignments, collect, report)
 
@@ -220,8 +228,9 @@ def _play_task(
 
     files: Files | None = {} if notes_files else None
     try:
-        with noting_reads(files):
-            return [play_run(*arguments, index, stop_if_abandoned) for index in indices], files
+        with noting_reads(files), holding_notices() as notices:
+            runs = [play_run(*arguments, index, stop_if_abandoned) for index in indices]
+        return runs, files, notices
     except Exception as error:
         if survives_pickling(error):
             raise

@@ -1,6 +1,6 @@
 """The figures of an evaluation, which its tables and plots read."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,9 +9,13 @@ from numpy.typing import NDArray
 
 from bandit_envs._internal import checks as check
 
+from ..loops.reward_watch import warn_of_lost_regret
 from ..loops.run import Run, run_seeds
 from .metrics import LABELS, METRICS
 from .statistics import Estimate, estimate
+
+# A run may lack another account merely because it was stored before that account existed.
+_ALWAYS_STORED = ("regret", "gap_regret")
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,10 +48,28 @@ class AgentResults:
     # Each further account is a field here, under its declared name and with a default of None.
 
 
-def gathered(runs: Sequence[Run], description: Mapping[str, Any]) -> AgentResults:
+def gathered(
+    runs: Mapping[str, Collection[Run]], descriptions: Mapping[str, Mapping[str, Any]]
+) -> dict[str, AgentResults]:
+    """Each agent's results, by label.
+
+    Regret rests on every arm's rewards. So a run that lost it to a wrapper discredits that of the
+    other runs, even if they never met the change.
+    """
+    every_run = [run for each in runs.values() for run in each]
+    names = list(METRICS)
+    if any(len({name in run.curves for run in every_run}) > 1 for name in _ALWAYS_STORED):
+        names = [name for name in names if all(name in run.curves for run in every_run)]
+        warn_of_lost_regret("In some runs, a wrapper changes the rewards, actions or steps")
+    return {label: _stacked(each, names, descriptions[label]) for label, each in runs.items()}
+
+
+def _stacked(
+    runs: Collection[Run], names: Sequence[str], description: Mapping[str, Any]
+) -> AgentResults:
     runs = sorted(runs, key=lambda run: run.index)
     curves: dict[str, Any] = dict.fromkeys(METRICS)
-    for name in METRICS:
+    for name in names:
         if all(name in run.curves for run in runs):
             curves[name] = np.array([run.curves[name] for run in runs])
     return AgentResults(

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from bandit_envs._internal import counted
+from bandit_envs._internal import counted, printable
 
-from ..._core.text import printable, text_table
+from ..._core.text import text_table
 from .columns import reported_metrics
 from .data import ResultsData
 from .metrics import LABELS

@@ -56,6 +56,7 @@ class Plan:
     start: Callable[[int, np.random.Generator], Regime] | None = None
     adversary: Callable[..., Any] | None = None  # A user's own, in place of `start`.
     n_rows: int | None = None  # Of a table that is played at most once through.
+    redraws: bool = False  # Whether each episode draws new means.
 
     @property
     def tables(self) -> list[Any]:

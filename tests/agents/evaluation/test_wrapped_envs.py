@@ -16,7 +16,17 @@ from gymnasium.wrappers import (
 )
 from meddlers import MEDDLERS, Counting, NextArm, flipped
 
-from bandit_agents import AgentCheckError, AgentError, check_agent, evaluate, make_agent, trace
+from bandit_agents import (
+    AgentCheckError,
+    AgentError,
+    check_agent,
+    evaluate,
+    load_results,
+    make_agent,
+    trace,
+)
+from bandit_agents._evaluation.planning import labelled, plan_experiment
+from bandit_agents._evaluation.trace import expert_weight_history
 from bandit_envs import StochasticBandit
 from bandit_wrappers import CorruptReward, ExpertAdvice, ObserveHistory, RescaleReward
 
@@ -93,6 +103,47 @@ def test_some_runs_lose_their_regret():
     assert results["ucb1"].regret is None and results.metric == "reward"
 
 
+class HalvesArmOne(gym.Wrapper):
+    def step(self, action):
+        obs, reward, *rest = self.env.step(action)
+        return obs, reward / (1 + action), *rest
+
+
+class ArmZero:
+    def __init__(self, problem, seed):
+        pass
+
+    def act(self, obs):
+        return 0
+
+    def update(self, arm, reward):
+        pass
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_a_change_that_one_agent_meets_costs_every_agent_its_regret(jobs):
+    with pytest.warns(UserWarning, match="regret is unknown") as warned:
+        results = evaluate([ArmZero, "uniform"], HalvesArmOne(arms()), runs=2, jobs=jobs)
+    assert any("HalvesArmOne changes the rewards" in str(each.message) for each in warned)
+    assert all(each.regret is None and each.gap_regret is None for each in results.values())
+
+
+def test_a_change_in_stored_runs_costs_every_agent_its_regret(tmp_path):
+    def make():
+        return HalvesArmOne(arms())
+
+    make.version = "1"
+    options = {"runs": 2, "store": tmp_path / "runs.db"}
+    with pytest.warns(UserWarning):
+        evaluate("uniform", make, **options)
+    with pytest.warns(UserWarning) as warned:
+        results = evaluate([ArmZero, "uniform"], make, **options)
+    assert any("regret is unknown" in str(each.message) for each in warned)
+    with pytest.warns(UserWarning, match="regret is unknown"):
+        (loaded,) = load_results(options["store"])
+    assert results["ArmZero"].regret is None and loaded["ArmZero"].regret is None
+
+
 def changed(function, extra=0):
     def wrap(env):
         space = gym.spaces.Box(0, 2, (env.observation_space.shape[0] + extra,))
@@ -146,6 +197,14 @@ def test_advice_that_is_not_this_rounds_is_refused(inner, wrap):
         evaluate(Reader, lambda: wrap(inner()), horizon=20, runs=1)
 
 
+@pytest.mark.parametrize("agent", ["ucb1", "uniform"])
+def test_an_agent_that_reads_no_advice_plays_wherever_it_lies(agent):
+    stacked = FlattenObservation(FrameStackObservation(experts(), 2))
+    assert 0 <= make_agent(agent, stacked).act(stacked.reset(seed=0)[0]) < stacked.action_space.n
+    wrapped, bare = (evaluate(agent, env, runs=2)[agent] for env in (stacked, experts()))
+    assert wrapped.regret.tolist() == bare.regret.tolist()
+
+
 def test_advice_that_changes_late_is_refused():
     class Late(Counting):
         def step(self, action):
@@ -197,6 +256,12 @@ def test_an_agent_that_exits(place, error):
     agent = type("Leaver", (), methods | {"update": lambda *_: None, place: leave})
     with pytest.raises(error if error is KeyboardInterrupt else AgentError):
         (trace if place == "probabilities" else evaluate)(agent, arms())
+
+
+def test_an_agent_that_exits_when_asked_for_its_weights():
+    leaver = type("Leaver", (ArmZero,), {"expert_weights": lambda self: sys.exit()})
+    with pytest.raises(AgentError, match="SystemExit"):
+        expert_weight_history(plan_experiment(experts), *labelled(leaver).popitem())
 
 
 def test_the_checker_reports_an_exit():

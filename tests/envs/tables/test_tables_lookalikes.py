@@ -75,6 +75,20 @@ def test_a_log_is_known_by_its_shape(read, log, header):
         read(pd.DataFrame(dict(zip(NAMELESS, log, strict=False))), header=header)
 
 
+@pytest.mark.parametrize("n_features", [0, 3])
+@pytest.mark.parametrize("weights", [(8, 2), (8, 3, 2)])
+def test_chances_that_explain_the_labels_make_a_log(read, weights, n_features):
+    rng = np.random.default_rng(1)
+    policy = rng.dirichlet(3 * np.array(weights), 400)
+    arms = np.array([rng.choice(len(row), p=row) for row in policy])
+    cells = [np.array([*"pqr"])[arms], policy[range(400), arms], *rng.random((1 + n_features, 400))]
+    frame = pd.DataFrame(dict(zip(NAMELESS, cells, strict=False)))
+    with pytest.raises(TableError, match="log of single pulls.*hold its chance"):
+        read(frame)
+    frame["col0"] = rng.permutation(frame["col0"])
+    assert read(frame).values.shape == (400, 2 + n_features)
+
+
 def test_a_long_log_that_takes_turns_with_the_arm_in_its_index(read):
     frame = pd.DataFrame({"k": ["A", "B"] * 2500, "v": np.resize(CLICK, 5000)})
     with pytest.raises(TableError, match="log of single pulls"):
