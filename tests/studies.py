@@ -36,10 +36,11 @@ class Greedy:
         self.pulls[arm] += 1
 
 
-def stalling_once(stalled_seed, marker):
+def stalling_once(stalled_seed, marker, played):
     """`Greedy`, but the first process to begin one chosen run writes its id and hangs."""
 
     def factory(problem, seed):
+        played.append(seed)
         if seed == stalled_seed and not Path(marker).exists():
             partial = Path(f"{marker}.partial")
             partial.write_text(str(os.getpid()))

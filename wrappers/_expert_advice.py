@@ -99,6 +99,9 @@ class ExpertAdvice(BanditWrapper):
             except Exception as error:
                 error.add_note(f"This was raised by {self._label(index)}, for round {t}.")
                 raise
+            except SystemExit as error:
+                message = f"sys.exit() was called by {self._label(index)}, for round {t}."
+                raise RuntimeError(message) from error
             try:
                 self._write(answer, observed[index])
             except ValueError as fault:

@@ -25,6 +25,8 @@ class UserCode:
         except Exception as error:
             error.add_note(f"{self._label} raised this in round {t}.")
             raise
+        except SystemExit as error:  # It would end a whole evaluation as if all were well.
+            raise RuntimeError(f"{self._label} called sys.exit() in round {t}.") from error
 
     def bad_answer(self, t: int, fault: ValueError) -> ValueError:
         return ValueError(f"{self._label} gave a bad answer in round {t}: {fault}")

@@ -1,13 +1,12 @@
 """Late rewards in an evaluation. A reward with delay d comes after d more decisions."""
 
-import copy
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from bandit_envs._internal import MAX_HORIZON
+from bandit_envs._internal import MAX_HORIZON, UserCode
 from bandit_envs._internal import checks as check
 from bandit_envs._jit import inline, kernel
 from bandit_envs._jit.random import hashed, to_unit
@@ -39,8 +38,8 @@ class Delay:
     def by_round(self, seed: int) -> Callable[[int], int]:
         if self.draw is None:
             return lambda t: _delay_in_round.raw(seed, t, self.low, self.high)
-        draw, rng = copy.deepcopy(self.draw), np.random.default_rng([seed, *b"delay"])
-        return lambda t: check.whole(f"The delay drawn in round {t}", draw(rng), low=0)
+        draw, rng = UserCode("delay", self.draw), np.random.default_rng([seed, *b"delay"])
+        return lambda t: check.whole(f"The delay drawn in round {t}", draw.ask(t, rng), low=0)
 
     def prepare(self, label: str, agent: Any) -> None:
         _require_late_learning(label, agent)

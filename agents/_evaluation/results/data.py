@@ -15,7 +15,7 @@ from .metrics import LABELS, METRICS
 from .statistics import Estimate, estimate
 
 # A run may lack another account merely because it was stored before that account existed.
-_ALWAYS_STORED = ("regret", "gap_regret")
+_REGRETS = frozenset(("regret", "gap_regret"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,7 @@ def gathered(
     """
     every_run = [run for each in runs.values() for run in each]
     names = list(METRICS)
-    if any(len({name in run.curves for run in every_run}) > 1 for name in _ALWAYS_STORED):
+    if len({_REGRETS.isdisjoint(run.curves) for run in every_run}) > 1:
         names = [name for name in names if all(name in run.curves for run in every_run)]
         warn_of_lost_regret("In some runs, a wrapper changes the rewards, actions or steps")
     return {label: _stacked(each, names, descriptions[label]) for label, each in runs.items()}

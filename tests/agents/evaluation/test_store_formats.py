@@ -88,6 +88,7 @@ def test_a_migration_that_fails_halfway_changes_nothing(tmp_path, monkeypatch):
     assert path.read_bytes() == before
 
 
+@pytest.mark.filterwarnings("error::UserWarning")
 def test_old_and_new_runs_of_one_agent_are_joined_by_name(tmp_path):
     path = copy_of(1, tmp_path)
     old = load_results(path)[0]["ftpl-spm:alpha=3"]

@@ -199,7 +199,7 @@ def test_a_worker_that_lacks_a_module_or_has_another_release_says_so(client, mon
 
 def test_a_killed_dask_worker_changes_nothing(client, tmp_path):
     expected, marker = study({"mine": Greedy, "exp3": "exp3"}), tmp_path / "pid"
-    agents = {"mine": stalling_once(int(expected.seeds[3, 1]), marker), "exp3": "exp3"}
+    agents = {"mine": stalling_once(int(expected.seeds[3, 1]), marker, []), "exp3": "exp3"}
     with ThreadPoolExecutor(1) as background:
         running = background.submit(study, agents, executor=client.get_executor())
         wait_until(lambda: marker.exists() or running.done())
@@ -213,7 +213,7 @@ def test_a_study_killed_halfway_ends_like_an_undisturbed_one(tmp_path, monkeypat
 import sys
 from bandit_agents import evaluate, register_agent
 from studies import stalling_once
-register_agent("mine", stalling_once(int(sys.argv[1]), "pid"), version=1)
+register_agent("mine", stalling_once(int(sys.argv[1]), "pid", []), version=1)
 evaluate(["ftpl-spm", "mine"], {ENV!r}, store="runs", jobs={jobs}, **{SMALL})
 """
     expected, store = study({"ftpl-spm": "ftpl-spm", "mine": Greedy}), tmp_path / "runs"
@@ -228,7 +228,8 @@ evaluate(["ftpl-spm", "mine"], {ENV!r}, store="runs", jobs={jobs}, **{SMALL})
 
     played = []
     monkeypatch.setattr(_registry, "_registered", {})
-    register_agent("mine", lambda p, seed: played.append(seed) or Greedy(p, seed), version=1)
+    monkeypatch.chdir(tmp_path)  # Where the marker is.
+    register_agent("mine", stalling_once(seeds[3], "pid", played), version=1)
     assert_same(study(["ftpl-spm", "mine"], store=store), expected)
     assert played == missing
 

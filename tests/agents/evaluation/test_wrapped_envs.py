@@ -97,7 +97,7 @@ def test_some_runs_lose_their_regret():
             obs, reward, *rest = self.env.step(action)
             return obs, reward / (1 + self.np_random_seed % 2), *rest
 
-    with pytest.warns(UserWarning, match="OddSeeds"):
+    with pytest.warns(match="In some runs"), pytest.warns(UserWarning, match="OddSeeds"):
         results = evaluate(["ucb1", "uniform"], OddSeeds(arms()), runs=8)
     assert set(results.seeds[:, 0] % 2) == {0, 1}
     assert results["ucb1"].regret is None and results.metric == "reward"
@@ -262,6 +262,18 @@ def test_an_agent_that_exits_when_asked_for_its_weights():
     leaver = type("Leaver", (ArmZero,), {"expert_weights": lambda self: sys.exit()})
     with pytest.raises(AgentError, match="SystemExit"):
         expert_weight_history(plan_experiment(experts), *labelled(leaver).popitem())
+
+
+def test_an_adversary_a_delay_or_an_expert_that_exits():
+    def leave(_):
+        sys.exit()
+
+    with pytest.raises(RuntimeError, match=r"adversary .*leave called sys.exit"):
+        evaluate("ucb1", "Bandit/Adversarial-v0", env_kwargs={"adversary": leave})
+    with pytest.raises(RuntimeError, match=r"delay .*leave called sys.exit\(\) in round 1"):
+        evaluate("ucb1", arms(), delay=leave)
+    with pytest.raises(RuntimeError, match=r"sys.exit\(\) was called by"):
+        evaluate("ucb1", lambda: ExpertAdvice(arms(), [leave]))
 
 
 def test_the_checker_reports_an_exit():

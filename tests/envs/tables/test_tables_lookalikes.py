@@ -83,7 +83,7 @@ def test_chances_that_explain_the_labels_make_a_log(read, weights, n_features):
     arms = np.array([rng.choice(len(row), p=row) for row in policy])
     cells = [np.array([*"pqr"])[arms], policy[range(400), arms], *rng.random((1 + n_features, 400))]
     frame = pd.DataFrame(dict(zip(NAMELESS, cells, strict=False)))
-    with pytest.raises(TableError, match="log of single pulls.*hold its chance"):
+    with pytest.raises(TableError, match=r"log of single pulls.*hold its chance"):
         read(frame)
     frame["col0"] = rng.permutation(frame["col0"])
     assert read(frame).values.shape == (400, 2 + n_features)
