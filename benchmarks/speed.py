@@ -124,7 +124,11 @@ def rival(bench, _):
 def arms(bench, _):
     """How the cost of a compiled round grows with K."""
     few, many = compiled_in_turns(bench, [("ftpl-spm", n_arms, 10**6) for n_arms in (8, 65_536)])
-    bench.judge("K=65,536 over K=8", many / few, at_most=15)
+    bench.judge("ftpl-spm, K=65,536 over K=8", many / few, at_most=15)
+    for horizon in (10**5, 10**6):
+        settings = [("ftpl-spm-rv", n_arms, horizon) for n_arms in (8, 65_536)]
+        few, many = compiled_in_turns(bench, settings)
+        bench.judge(f"ftpl-spm-rv, K=65,536 over K=8, T={horizon:,}", many / few, at_most=25)
 
 
 def alpha(bench, _):

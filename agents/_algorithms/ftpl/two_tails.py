@@ -20,6 +20,9 @@ from .ranking import Ranking, block_end, loss_at, slot
 
 _FEW_ARMS = 24  # Up to here, grouping the arms saves nothing.
 _GROUP_WIDTH = 0.85  # Wider is quicker; here a chance is rarely off by over one part in 500.
+_SAMPLED_FROM = 2048  # The ranks before this one are always summed in full.
+_SAMPLE_DENSITY = 512.0  # Samples for each rise of the losses by one `_reach`.
+_FEWEST_SAMPLES = 12.0
 
 
 class Maximum(Struct):
@@ -164,6 +167,75 @@ def _power_sums(losses: Floats, start: int, count: int, centre: float) -> tuple[
 
 
 @inline
+def _sampled_power_sums(
+    ranking: Ranking, start: int, count: int, centre: float, samples: int
+) -> tuple[float, ...]:
+    """`_power_sums` of the ranks from `start`, by the midpoint rule with this many samples."""
+    share = count / samples
+    step = int(share * 2.0**24)  # Positions have 24 bits after the point.
+    position = (start << 24) + (step >> 1)
+    first = second = third = fourth = 0.0
+    for _ in range(samples):
+        offset = loss_at(ranking, position >> 24) - centre
+        square = offset * offset
+        first, second = first + offset, second + square
+        third, fourth = third + square * offset, fourth + square * square
+        position += step
+    return share * first, share * second, share * third, share * fourth
+
+
+@inline
+def _reach(ranking: Ranking, eta: float, rank: int) -> float:
+    """About the least perturbation with which this rank wins."""
+    # With this many arms ahead, a winning perturbation is rarely below 0.3 √rank.
+    return eta * (loss_at(ranking, rank) - loss_at(ranking, 0)) + 0.3 * math.sqrt(rank)
+
+
+@inline
+def _samples_needed(ranking: Ranking, eta: float, heavy: float, start: int, stop: int) -> float:
+    """How many evenly spaced losses can stand for these ranks.
+
+    The losses are sorted, so m samples miss the mean of τ by at most its fall over 2m, whatever
+    lies between them. That fall is at most 2 · rise / reach of τ itself. Ranks so far behind that
+    they add little to Σ τ need fewer.
+    """
+    reach = _reach(ranking, eta, start)
+    rise = eta * (loss_at(ranking, stop - 1) - loss_at(ranking, start))
+    importance = min(1.0, 2.0 * stop * _rate(heavy, reach))
+    return _FEWEST_SAMPLES + _SAMPLE_DENSITY * importance * rise / reach
+
+
+@inline
+def _even_end(ranking: Ranking, start: int, stop: int) -> int:
+    """Halve these ranks while their losses rise in one half alone. Samples misplace a jump."""
+    lowest = loss_at(ranking, start)
+    while stop - start > start >> 5:
+        middle = (start + stop) >> 1
+        half_rise = 0.5 * (loss_at(ranking, stop - 1) - lowest)
+        if abs(loss_at(ranking, middle) - lowest - half_rise) <= 0.8 * half_rise:
+            break
+        stop = middle
+    return stop
+
+
+@inline
+def _next_sums(
+    ranking: Ranking, eta: float, heavy: float, start: int, stop: int, centre: float
+) -> tuple[int, tuple[float, ...]]:
+    """Where the next stretch of these ranks ends, and its power sums.
+
+    No sum is kept between rounds, so none drifts, and a loaded agent goes on like the saved one.
+    """
+    if start >= _SAMPLED_FROM:
+        end = _even_end(ranking, start, min(stop, start + (start >> 2)))
+        samples = _samples_needed(ranking, eta, heavy, start, end)
+        if 4.0 * samples < end - start:  # A sample costs about as much as four losses in lanes.
+            return end, _sampled_power_sums(ranking, start, end - start, centre, int(samples))
+    end = min(stop, block_end(ranking, start))
+    return end, _power_sums(ranking.losses, slot(ranking, start), end - start, centre)
+
+
+@inline
 def _group_end(ranking: Ranking, start: int, loss: float) -> int:
     """A rank near the first that is over `loss`, and never past it.
 
@@ -189,22 +261,31 @@ def _add_group(maximum: Maximum, ranking: Ranking, eta: float, start: int, stop:
     lag = eta * (centre - loss_at(ranking, 0))
     s0, s1, s2, s3, s4 = float(stop - start), 0.0, 0.0, 0.0, 0.0
     while start < stop and lowest < highest:  # Arms that were never played are all tied.
-        end = min(stop, block_end(ranking, start))
-        sums = _power_sums(ranking.losses, slot(ranking, start), end - start, centre)
+        start, sums = _next_sums(ranking, eta, maximum.heavy, start, stop, centre)
         s1, s2, s3, s4 = s1 + sums[0], s2 + sums[1], s3 + sums[2], s4 + sums[3]
-        start = end
     square = eta * eta
     s1, s2, s3, s4 = -eta * s1, square * s2, -eta * square * s3, square * square * s4
+
+    # Chebyshev's polynomials nearly give the next three sums, which lags at the ends need.
+    radius2 = square * (highest - centre) * (highest - centre)
+    s5 = radius2 * (20 / 16 * s3 - 5 / 16 * radius2 * s1)
+    s6 = radius2 * (48 / 32 * s4 - radius2 * (18 / 32 * s2 - 1 / 32 * radius2 * s0))
+    s7 = radius2 * radius2 * (84 / 64 * s3 - 28 / 64 * radius2 * s1)
 
     # The coefficients of Σ τ in u = 1 / (x + lag).
     heavy, light = maximum.heavy, 1.0 - maximum.heavy
     c1, c2, c3 = heavy * s0, heavy * s1 + light * s0, heavy * s2 + 2.0 * light * s1
-    c4, c5, c6 = heavy * s3 + 3.0 * light * s2, heavy * s4 + 4.0 * light * s3, 5.0 * light * s4
+    c4, c5 = heavy * s3 + 3.0 * light * s2, heavy * s4 + 4.0 * light * s3
+    c6, c7 = heavy * s5 + 5.0 * light * s4, heavy * s6 + 6.0 * light * s5
+    c8, c9 = heavy * s7 + 7.0 * light * s6, 8.0 * light * s7
     nodes, rates, slopes = maximum.nodes, maximum.rates, maximum.masses
     for n in range(0, len(nodes), WIDTH):
         u = 1.0 / (lanes.load(nodes, n) + lag)
-        rate = c1 + u * (c2 + u * (c3 + u * (c4 + u * (c5 + u * c6))))
-        slope = c1 + u * (2 * c2 + u * (3 * c3 + u * (4 * c4 + u * (5 * c5 + u * (6 * c6)))))
+        u4 = (u * u) * (u * u)  # Two short chains of products run side by side.
+        rate = c1 + u * (c2 + u * (c3 + u * c4))
+        rate = rate + u4 * (c5 + u * (c6 + u * (c7 + u * (c8 + u * c9))))
+        slope = c1 + u * (2 * c2 + u * (3 * c3 + u * (4 * c4)))
+        slope = slope + u4 * (5 * c5 + u * (6 * c6 + u * (7 * c7 + u * (8 * c8 + u * (9 * c9)))))
         lanes.store(rates, n, lanes.load(rates, n) + u * rate)
         lanes.store(slopes, n, lanes.load(slopes, n) + u * u * slope)
 
@@ -217,8 +298,7 @@ def fit_ranking(maximum: Maximum, ranking: Ranking, eta: float, heavy: float) ->
     while rank < size:
         loss = loss_at(ranking, rank)
         if size > _FEW_ARMS and rank + 2 < size:
-            # With this many arms ahead, a winning perturbation is rarely below 0.3 √rank.
-            edge = loss + _GROUP_WIDTH * (loss - least + 0.3 * math.sqrt(rank) / eta)
+            edge = loss + _GROUP_WIDTH / eta * _reach(ranking, eta, rank)
             if loss_at(ranking, rank + 2) <= edge:
                 stop = _group_end(ranking, rank + 2, edge)
                 _add_group(maximum, ranking, eta, rank, stop)

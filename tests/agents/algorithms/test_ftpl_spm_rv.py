@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from reference import literal_rv
 from support import FALSE_ALARM, fit_p_value, make, set_state
 
-from bandit_agents import FTPLSPMRV, evaluate, make_agent
+from bandit_agents import FTPLSPMRV, evaluate, load_agent, make_agent
 from bandit_envs._world.regimes import ADVERSARIES
 
 OURS, RIVAL = "ftpl-spm-rv", "tsallis-ftrl"
@@ -76,6 +76,47 @@ def test_a_weight_is_the_inverse_of_the_chance(n_arms, log_scale, baseline, beta
     weights = {agent.act(): agent._state.ticket.weight for _ in range(5)}
     chances = literal_rv.selection_chances(lags, 1.25 * baseline, beta, list(weights))
     np.testing.assert_allclose(chances * list(weights.values()), 1, atol=WEIGHT_ERROR)
+
+
+MANY_LAGS = {
+    "smooth": lambda rng, n: rng.exponential(size=n),
+    "heavy": lambda rng, n: rng.pareto(1.0, n),
+    "two clusters": lambda rng, n: 1.0 + 0.8 * (rng.random(n) < rng.random()),
+    "stairs": lambda rng, n: 1.0 + rng.integers(0, 40, n) / 40,
+    "a step in each block": lambda rng, n: 1.0 + (np.arange(n) + 490) // 1024 / 520,
+    "mostly unplayed": lambda rng, n: np.where(rng.random(n) < 0.7, 1.0, 3 * rng.random(n)),
+}
+
+
+@pytest.mark.parametrize("shape", MANY_LAGS)
+@pytest.mark.parametrize("n_arms", [300, 5000, 65_536])
+@pytest.mark.parametrize(("baseline", "beta"), [(0.0, 5.0), (0.5, 150.0)])
+def test_weights_hold_where_arms_are_grouped_or_sampled(shape, n_arms, baseline, beta):
+    rng = np.random.default_rng(0)
+    agent = FTPLSPMRV(n_arms=n_arms, seed=0)
+    usual_winner = 1.25 * baseline * n_arms + beta * math.sqrt(n_arms)
+    for scale in (0.1, 0.7, 3):
+        lags = scale * usual_winner * MANY_LAGS[shape](rng, n_arms)
+        lags[0] = 0.0
+        set_state(agent, losses=lags, baseline=baseline, beta=beta)
+        chances = agent.probabilities()  # From every arm, by the finer rule.
+        for _ in range(20):
+            arm = agent.act()
+            assert agent._state.ticket.weight * chances[arm] == pytest.approx(1, abs=WEIGHT_ERROR)
+
+
+def test_a_loaded_agent_with_many_arms_goes_on_to_the_bit(tmp_path):
+    def play(agent, rewards):
+        for reward in rewards:
+            agent.update(agent.act(), reward)
+        return agent.loss_estimates
+
+    before, after = np.random.default_rng(0).random((2, 10_000))
+    agent = FTPLSPMRV(n_arms=20_000, seed=0)
+    play(agent, before)
+    agent.save(tmp_path / "agent.npz")
+    loaded = load_agent(tmp_path / "agent.npz")
+    np.testing.assert_array_equal(play(loaded, after), play(agent, after))
 
 
 @pytest.mark.parametrize("with_experts", [False, True])
