@@ -5,7 +5,8 @@
     python benchmarks/against_release.py compiled --agents ucb1
 
 Each side has its own process and its own cache of kernels, and they take turns. A figure is the
-least CPU time of several turns. It exits with 1 if this checkout is over 10% slower at anything.
+least CPU time of several turns. It exits with 1 if this checkout is over 10% slower at anything,
+or if a run's set-up takes more than a third as long as that of 538d9ae.
 """
 
 import argparse
@@ -28,6 +29,7 @@ from harness import HERE, Bench, show
 
 RELEASE = "538d9ae"
 MOST = 1.1
+SET_UP_TARGETS = {"538d9ae": 1 / 3}
 ARMS, EXPERTS = "Bandit/Stochastic-v0", "ExpertAdvice/Stochastic-v0"
 _SECONDS = 0.25  # A turn's least length, so that a run's set-up does not count.
 _START = f"import bandit_agents; bandit_agents.evaluate('ftpl-spm', {ARMS!r}, runs=1)"
@@ -55,6 +57,24 @@ def compiled_rounds(agent, env_id, options):
 
     settings = {"env_kwargs": dict(options), "runs": 1, "checkpoints": 1, "loop": "compiled"}
     return lambda count: evaluate(agent, env_id, horizon=count, **settings)
+
+
+def short_runs(agent, env_id):
+    from bandit_agents import evaluate
+
+    return lambda count: evaluate(agent, env_id, horizon=10, runs=count, loop="compiled")
+
+
+def resets(env_id):
+    import gymnasium as gym
+
+    env = gym.make(env_id)
+
+    def play(count):
+        for seed in range(count):
+            env.reset(seed=seed)
+
+    return play
 
 
 def agent_rounds(name):
@@ -138,21 +158,21 @@ class Comparison:
         self.earlier = next(iter(sides.values()))
         self.agents_for = cache(lambda env_id: self.earlier.ask("agents_for", env_id, agents))
 
-    def judge(self, what, measure, unit, scale, **turns):
+    def judge(self, what, measure, unit, scale, most=MOST, **turns):
         contenders = {name: partial(measure, side) for name, side in self.sides.items()}
         figures = self.bench.in_turns(contenders, **turns)
         show(figures, unit, scale)
         before, now = (each.min() for each in figures.values())
-        self.bench.judge(what, [now / before], at_most=MOST)
+        self.bench.judge(what, [now / before], at_most=most)
 
-    def rounds(self, what, player, *arguments):
+    def rounds(self, what, player, *arguments, most=MOST):
         """Both sides play the same number of rounds, as a round's cost may change with time."""
         question = "seconds_a_round", player.__name__, arguments
         count = 1000
         self.earlier.ask(*question, count)  # It compiles.
         while count * self.earlier.ask(*question, count) < _SECONDS:
             count *= 2
-        self.judge(what, lambda side: side.ask(*question, count), "ns", 1e9)
+        self.judge(what, lambda side: side.ask(*question, count), "ns", 1e9, most)
 
 
 def compiled(comparison):
@@ -176,6 +196,15 @@ def python(comparison):
         comparison.rounds(f"a step of 64 of {env_id}", steps, env_id, 64)
 
 
+def setups(comparison):
+    """A run of 10 rounds, which is nearly all set-up, and a reset."""
+    most = SET_UP_TARGETS.get(next(iter(comparison.sides)), MOST)
+    for env_id in (ARMS, EXPERTS):
+        for agent in comparison.agents_for(env_id):
+            comparison.rounds(f"a run of {agent} on {env_id}", short_runs, agent, env_id, most=most)
+        comparison.rounds(f"a reset of {env_id}", resets, env_id)
+
+
 def starts(comparison):
     """A process that imports the library and plays one run."""
     first, later = (partial(Side.seconds_to_start, is_first=each) for each in (True, False))
@@ -184,7 +213,7 @@ def starts(comparison):
 
 
 def main():
-    parts = {part.__name__: part for part in (compiled, python, starts)}
+    parts = {part.__name__: part for part in (compiled, python, setups, starts)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
@@ -214,7 +243,7 @@ def main():
             print(parts[name].__doc__, flush=True)
             parts[name](comparison)
     if misses := comparison.bench.misses:
-        sys.exit(f"More than {MOST - 1:.0%} slower: {'; '.join(misses)}")
+        sys.exit(f"Too slow: {'; '.join(misses)}")
 
 
 if __name__ == "__main__":

@@ -14,8 +14,9 @@ from .._live.registry import Recipe
 from .checkpoints import Checkpoints
 from .files_read import Files
 from .loops.delay import DelayLike
-from .loops.run import CURVES, Experiment, Run, run_seeds
+from .loops.run import CURVES, Experiment, Run
 from .loops.runner import started
+from .loops.seeds import run_seeds
 from .loops.source import EnvLike
 from .loops.workers import Assignment, Workers
 from .planning import Agents, checked_runs, labelled, plan_experiment
@@ -148,6 +149,7 @@ class Evaluation:
 
     def _forget_episode(self) -> None:
         """A sweep keeps every cell, and an episode may hold an order for each row of a table."""
+        self.experiment.kept.clear()
         if (env := self.experiment.source.shared) is not None:
             env._abandon_episode()
             env._current = None

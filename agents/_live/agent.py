@@ -33,6 +33,7 @@ from .saving import book_entries, state_entries, write_archive
 
 T = TypeVar("T")
 NO_ARM = -1
+STREAM_TAG = 0xA6E47  # Keeps the stream apart from that of an environment with the same seed.
 # Each of this package's classes that gives itself a `name`, in the order of their definition.
 ALGORITHMS: list[type["BuiltInAgent[Any]"]] = []
 
@@ -91,8 +92,7 @@ class BuiltInAgent(Algorithm[S]):
         self._kernels = self._kernels_in_use()
         require_memory(120 * setting.n_choices + 12 * setting.context_size, "This agent")
         entropy = None if seed is None else check.whole("seed", seed, low=0)
-        # The tag keeps the stream apart from that of an environment with the same seed.
-        key = np.random.SeedSequence(entropy, spawn_key=(0xA6E47,)).generate_state(1, np.uint64)
+        key = np.random.SeedSequence(entropy, spawn_key=(STREAM_TAG,)).generate_state(1, np.uint64)
         self._state = self._blank_state(setting, Stream(state=int(key.view(np.int64)[0])))
         self._refresh(self._state)
         self._awaited = NO_ARM  # The arm of an `act` that has had no `update`.

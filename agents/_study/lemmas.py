@@ -9,7 +9,7 @@ import numpy as np
 from bandit_envs._jit import Floats, Ints
 
 from .._algorithms.ftpl.spm_agent import FTPLSPM
-from .._evaluation.loops.run import run_seeds
+from .._evaluation.loops.seeds import run_seeds
 from .._evaluation.loops.source import EnvSource
 from .fits import log_slope
 from .plan import Planned, Point

@@ -167,6 +167,47 @@ def import_code(exported: Any) -> Code:
         return Code(library.get_pointer_to_function(symbol), symbol, library)
 
 
+def compile_adapter(result: Any, arguments: tuple[type, ...], find: Callable[[str], int]) -> Code:
+    """The C function behind `fast_call`. `find` gives the address of a function of CPython's."""
+    binding = llvmlite.binding
+    types = {int: _WORD, float: ir.DoubleType(), None: ir.VoidType()}  # A pointer is a word.
+    unbox = {int: "PyLong_AsUnsignedLongLongMask", float: "PyFloat_AsDouble"}
+    box = {int: "PyLong_FromLongLong", float: "PyFloat_FromDouble"}
+    module = ir.Module()
+    module.triple = binding.get_process_triple()
+    prototype = ir.FunctionType(_WORD, [_WORD, _WORD.as_pointer(), _WORD])
+    function = ir.Function(module, prototype, "adapter")
+    target, given, count = function.args
+    builder = ir.IRBuilder(function.append_basic_block())
+
+    def call_at(address: Any, returns: Any, *values: Any) -> Any:
+        kind = ir.FunctionType(types[returns], [value.type for value in values])
+        return builder.call(builder.inttoptr(address, kind.as_pointer()), values)
+
+    def python(name: str, returns: Any, *values: Any) -> Any:
+        return call_at(_WORD(find(name)), returns, *values)
+
+    with builder.if_then(builder.icmp_signed("!=", count, _WORD(len(arguments)))):
+        python("PyErr_BadArgument", None)
+        builder.ret(_WORD(0))
+    values = []
+    for place, kind in enumerate(arguments):
+        values.append(python(unbox[kind], kind, builder.load(builder.gep(given, [_WORD(place)]))))
+        with builder.if_then(builder.icmp_signed("!=", python("PyErr_Occurred", int), _WORD(0))):
+            builder.ret(_WORD(0))
+    returned = call_at(python(unbox[int], int, target), result, *values)
+    if result is None:
+        python("Py_IncRef", None, _WORD(id(None)))
+        builder.ret(_WORD(id(None)))
+    else:
+        builder.ret(python(box[result], int, returned))
+    with global_compiler_lock:
+        machine = binding.Target.from_triple(module.triple).create_target_machine(opt=0, jit=True)
+        engine = binding.create_mcjit_compiler(binding.parse_assembly(str(module)), machine)
+        engine.finalize_object()
+        return Code(engine.get_function_address("adapter"), "adapter", engine)
+
+
 def cache_place(function: Any, signature: Any) -> tuple[str, str] | None:
     """A writable folder, and all that the machine code depends on besides the source."""
     try:

@@ -21,6 +21,7 @@ from typing import Any, Generic, TypeVar, cast
 from . import backend
 from .backend import NUMBA_TYPES
 from .cache import CacheFile
+from .fast_calls import fast_call
 
 F = TypeVar("F", bound=Callable[..., Any])
 R = TypeVar("R", covariant=True)
@@ -80,7 +81,8 @@ class Kernel(Generic[R]):
     @functools.cached_property
     def raw(self) -> Callable[..., R]:
         """The cheapest call from Python: it takes each struct's `address` and keeps the GIL."""
-        return self._bind(ctypes.PYFUNCTYPE)
+        kinds = tuple(float if kind is float else int for kind in self._arguments)
+        return fast_call(self.address, self._result, kinds)
 
     def bound(self, struct: Any) -> Callable[..., R]:
         """`raw` with a struct as its first argument, which it keeps alive."""
@@ -99,11 +101,9 @@ class Kernel(Generic[R]):
 
     @functools.cached_property
     def _unlocked(self) -> Callable[..., R]:
-        return self._bind(ctypes.CFUNCTYPE)
-
-    def _bind(self, prototype: Any) -> Callable[..., R]:
         arguments = [_C_TYPES.get(kind, ctypes.c_void_p) for kind in self._arguments]
-        return cast(Callable[..., R], prototype(_C_TYPES[self._result], *arguments)(self.address))
+        prototype = ctypes.CFUNCTYPE(_C_TYPES[self._result], *arguments)
+        return cast(Callable[..., R], prototype(self.address))
 
     def _check(self, kind: type, argument: Any) -> None:
         if kind not in _C_TYPES and not isinstance(argument, kind):

@@ -5,6 +5,7 @@ shape, and a kernel or another struct its address. Passing one costs far less th
 structrefs or tuples of arrays, and any struct fits through the same function pointer.
 """
 
+import ctypes
 import inspect
 from collections.abc import Callable
 from struct import Struct as Layout
@@ -33,10 +34,25 @@ Flags = Annotated[NDArray[np.bool_], "bool", 1]
 _MARGIN = 128  # In numbers: more than one turn of any vectorised loop.
 
 
+_HEADER = object.__basicsize__
+_word_at = ctypes.c_int64.from_address
+
+
+def _address_of(array: NDArray[Any]) -> int:
+    """`array.ctypes.data`, read where NumPy's C interface reads it, which is far quicker."""
+    return _word_at(id(array) + _HEADER).value
+
+
 def _number(word: int, kind: type) -> property:
+    def set_float(struct: "Struct", value: float) -> None:
+        struct._floats[word] = value
+
+    def set_word(struct: "Struct", value: int) -> None:
+        struct._words[word] = value
+
     if kind is float:
-        return property(lambda s: s._floats[word], lambda s, x: s._floats.__setitem__(word, x))
-    return property(lambda s: kind(s._words[word]), lambda s, x: s._words.__setitem__(word, x))
+        return property(lambda struct: struct._floats[word], set_float)
+    return property(lambda struct: kind(struct._words[word]), set_word)
 
 
 class _Reference:
@@ -51,8 +67,13 @@ class _Reference:
     def __set__(self, struct: "Struct", value: Any) -> None:
         if self.dtype is None:
             words = (value.address,)
-        elif value.dtype == self.dtype and value.ndim == self.ndim and value.flags.c_contiguous:
-            words = (value.ctypes.data, *value.shape)
+        elif (
+            issubclass(type(value), np.ndarray)
+            and value.dtype == self.dtype
+            and value.ndim == self.ndim
+            and value.flags.c_contiguous
+        ):
+            words = (_address_of(value), *value.shape)
         else:
             raise TypeError(
                 f"{self.name} must be a contiguous {self.ndim}-d array of {self.dtype}."
@@ -60,7 +81,7 @@ class _Reference:
         # Wherever an interruption falls, the words are whole and what they point to is alive.
         struct._arriving.append(value)
         self.write(struct._words, self.offset, *words)
-        vars(struct)[self.name] = value
+        struct.__dict__[self.name] = value
         struct._arriving.pop()
 
 
@@ -82,7 +103,7 @@ class _Link(_Reference):
             fits = not isinstance(value, Struct)  # A callback into Python has an address too.
         if not fits:
             raise TypeError(f"{self.name} must be a {self.kind}, not {value!r}.")
-        super().__set__(struct, value)
+        _Reference.__set__(self, struct, value)
 
 
 class _Isolated(_Reference):
@@ -94,7 +115,7 @@ class _Isolated(_Reference):
 
     def __set__(self, struct: "Struct", value: Any) -> None:
         room = np.empty(len(value) + 2 * _MARGIN + 8)
-        copy = room[_MARGIN + -room.ctypes.data % 64 // 8 :][: len(value)]
+        copy = room[_MARGIN + -_address_of(room) % 64 // 8 :][: len(value)]
         copy[:] = value
         super().__set__(struct, copy)
 
@@ -155,9 +176,9 @@ class Struct:
             self._earlier = dict(vars(self))  # Someone may still hold the old block's address.
         block = np.zeros(max(self._n_words + n_spare, 1))
         self._floats: Any = block.data
-        self._words = block.data.cast("B").cast("q")
+        self._words = self._floats.cast("B").cast("q")
         self._arriving: list[Any] = []
-        self.address: int = block.ctypes.data
+        self.address: int = _address_of(block)
         return block
 
     @classmethod

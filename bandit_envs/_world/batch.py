@@ -6,6 +6,7 @@ from typing import Annotated
 import numpy as np
 from numpy.typing import NDArray
 
+from .._core.accounts import ACCOUNTS
 from .._jit import Flags, Ints, Matrix, SingleMatrix, Struct, call, inline, kernel
 from .._jit.structs import struct_at
 from .rounds import close_accounts
@@ -13,6 +14,7 @@ from .world import World, may_play
 
 # After the first two, no world has been stepped.
 OUT_OF_DATE, REFUSED, PLAYED, RESETS_DUE = range(4)
+_N_ACCOUNTS = len(ACCOUNTS)
 _world_at = struct_at(World)
 
 
@@ -43,16 +45,12 @@ class Roster(Struct):
 
 
 @inline
-def _report(batch: Batch, i: int, world: World) -> None:
-    close_accounts(world)
-    for account in range(len(world.accounts)):
-        batch.outcomes[1 + account, i] = world.accounts[account]
-    observation = world.observation
+def _copy_observation(batch: Batch, i: int, world: World) -> None:
+    observation, observations = world.observation, batch.observations
     rows, width = observation.shape
     for row in range(rows):
         for column in range(width):
-            batch.observations[i, row * width + column] = observation[row, column]
-    batch.flags[0, i] = world.is_over[0] = world.played == world.board.horizon
+            observations[i, row * width + column] = observation[row, column]
 
 
 @kernel
@@ -60,21 +58,29 @@ def step_all(roster: Roster) -> int:
     """Step each world whose episode is not over, or else none of them."""
     batch = roster.batch
     addresses, actions = roster.addresses, batch.actions
+    outcomes, flags, was_over = batch.outcomes, batch.flags, batch.was_over
+    size = batch.observations.shape[1]
     if len(addresses) != len(actions):
         return OUT_OF_DATE
     status = PLAYED
     for i in range(len(addresses)):
         world = _world_at(addresses[i])
-        if world.abandoned or world.observation.size != batch.observations.shape[1]:
+        if world.abandoned or world.observation.size != size:
             return OUT_OF_DATE
-        batch.was_over[i] = world.played == world.board.horizon
-        if batch.was_over[i]:
+        was_over[i] = is_over = world.played == world.board.horizon
+        if is_over:
             status = RESETS_DUE
         elif not may_play(world, actions[i]):
             return REFUSED
     for i in range(len(addresses)):
         world, action = _world_at(addresses[i]), actions[i]
         if may_play(world, action):  # Asked again, as another thread may be writing the actions.
-            batch.outcomes[0, i] = call(world.play, world, action)
-            _report(batch, i, world)
+            outcomes[0, i] = call(world.play, world, action)
+            close_accounts(world)
+            accounts = world.accounts
+            for account in range(_N_ACCOUNTS):
+                outcomes[1 + account, i] = accounts[account]
+            flags[0, i] = world.is_over[0] = world.played == world.board.horizon
+            if world.has_context:  # Any other observation stays as its reset left it.
+                _copy_observation(batch, i, world)
     return status

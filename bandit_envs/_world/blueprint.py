@@ -10,6 +10,7 @@ from .._core.accounts import ACCOUNTS
 from .._core.setting import Advice, Setting
 from .._jit import Ints
 from .._jit.random import Stream
+from . import context
 from .attacks import ATTACKS, AttackState
 from .board import NEVER, Board
 from .ledger import new_ledger
@@ -33,6 +34,10 @@ class Blueprint:
 
     @property
     def calls_python(self) -> bool:
+        return self.has_user_rules
+
+    @property
+    def has_user_rules(self) -> bool:
         return self.plan.adversary is not None or callable(self.attack)
 
     @property
@@ -40,13 +45,20 @@ class Blueprint:
         return self.setting.context_size or 1
 
     def new_world(self, rng: np.random.Generator) -> World:
+        world = self.blank_world()
+        self._draw(world, rng)
+        return world
+
+    def begin_alone(self, world: World, rng: np.random.Generator) -> None:
+        """Make a blank world ready for its first round, where there are no rules of the user's."""
+        self._draw(world, rng)
+        if world.has_context:
+            context.open_round.raw(world.address)
+
+    def blank_world(self) -> World:
+        """All of a world that is the same for every seed. It cannot be played yet."""
         n_arms, n_choices = self.setting.n_arms, self.setting.n_choices
-        board = Board(
-            horizon=self.plan.horizon,
-            key=int(rng.integers(2**63)),
-            values=np.zeros(n_choices),
-            last_arm=-1,
-        )
+        board = Board(horizon=self.plan.horizon, values=np.zeros(n_choices), last_arm=-1)
         world = World(
             play=play,
             board=board,
@@ -63,13 +75,18 @@ class Blueprint:
             accounts=np.zeros(len(ACCOUNTS)),
         )
         order = np.arange(n_choices if self.shuffle else 0, dtype=np.int64)
-        if self.shuffle:
-            rng.shuffle(order)
         _ADD_CONTEXT[type(self.setting.context)](self, world, order)
         self._add_attack(world)
         share_arrays(world)
-        self._add_regime(world, rng)
         return world
+
+    def _draw(self, world: World, rng: np.random.Generator) -> None:
+        bits = rng.bit_generator
+        is_usual = type(bits) is np.random.PCG64  # Then the two ways give the same key.
+        world.board.key = bits.random_raw() >> 1 if is_usual else int(rng.integers(2**63))
+        if self.shuffle:
+            rng.shuffle(world.arm_order if world.arm_order.size else world.expert_order)
+        self._add_regime(world, rng)
 
     def _add_attack(self, world: World) -> None:
         if self.attack is not None:

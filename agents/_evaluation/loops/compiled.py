@@ -113,10 +113,17 @@ class CompiledPlayer:
     name = "compiled"
 
     def __init__(
-        self, experiment: Experiment, env: BanditEnv, agent: BuiltInAgent[Any] | OwnAgent, seed: int
+        self,
+        experiment: Experiment,
+        env: BanditEnv,
+        agent: BuiltInAgent[Any] | OwnAgent,
+        seed: int,
+        world: World | None = None,
     ) -> None:
-        env.reset(seed=seed)
-        self._world = world = env._episode()
+        if world is None:
+            env.reset(seed=seed)
+            world = env._episode()
+        self._world = world
         self.pulls = world.pulls
         self.curves = np.zeros((len(CURVES), len(experiment.rounds)))
         self._agent = agent
@@ -151,7 +158,14 @@ class CompiledPlayer:
         self._slice = max(1, _FIRST_SLICE_WORK // (env.n_arms * (env.n_experts or 1)))
         if isinstance(agent, OwnAgent):
             self._slice = 64  # Nothing is known of what its rounds cost.
+        self._first_slice = self._slice
         _advance(self._loop, 0)  # Loads the kernel before the run is timed.
+
+    def rewind(self, seed: int) -> None:
+        """Get ready for another run, once the loop has been restored from a snapshot."""
+        self._slice = self._first_slice
+        if self._loop.is_delayed:
+            self._loop.mailbox.seed = seed
 
     def advance(self, stop: int, report: Callable[[int], None]) -> None:
         while (start := self._world.played) < stop:

@@ -40,7 +40,10 @@ def named_curves(
     table: NDArray[np.float64], names: Sequence[str] = CURVES
 ) -> dict[str, NDArray[np.float64]]:
     """A table's rows by name, without the accounts that NaN marks as unreported."""
-    has_nans: Any = np.isnan(table).any(axis=1)
+    is_nan = np.isnan(table)
+    if not np.count_nonzero(is_nan):
+        return {name: table[row] for row, name in enumerate(names)}
+    has_nans: Any = is_nan.any(axis=1)
     rows = zip(names, table, has_nans.tolist(), strict=True)
     return {name: row for name, row, has_nan in rows if name == "reward" or not has_nan}
 
@@ -68,6 +71,13 @@ class _Cast:
         return _Cast, ()
 
 
+class _Kept(dict[str, Any]):
+    """What one run leaves for the next. A copy, such as a worker's, starts empty."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Kept, ()
+
+
 @dataclass(frozen=True)
 class Experiment:
     """What all agents and runs of one evaluation have in common."""
@@ -80,6 +90,7 @@ class Experiment:
     loop: str
     _cast: _Cast = field(default_factory=_Cast, repr=False, compare=False)
     _sources: KnownSources = field(default_factory=KnownSources, repr=False, compare=False)
+    kept: _Kept = field(default_factory=_Kept, init=False, repr=False, compare=False)
 
     @property
     def horizon(self) -> int:
@@ -99,12 +110,6 @@ class Experiment:
         if self.delay is not None:
             self.delay.prepare(label, agent)
         return agent
-
-
-def run_seeds(root: int, index: int) -> tuple[int, int]:
-    """The seeds of a run's environment and agent. Every agent gets the same pair."""
-    env_seed, agent_seed = np.random.SeedSequence(root, spawn_key=(index,)).generate_state(2)
-    return int(env_seed), int(agent_seed)
 
 
 def blame(label: str, index: int, moment: str, error: BaseException) -> AgentError:

@@ -10,7 +10,9 @@ from typing import Any
 from ..._live.registry import Recipe
 from .compiled import CompiledPlayer, obstacle
 from .own_agent import OwnAgent, PlayAgain, is_to_be_compiled
-from .run import Experiment, Run, named_curves, run_seeds
+from .rerun import note_run, rewound_player
+from .run import Experiment, Run, named_curves
+from .seeds import run_seeds
 from .step import StepPlayer
 
 
@@ -53,11 +55,19 @@ def play_run(
     report: Callable[[int], None] = no_report,
 ) -> Run:
     """`report` is told every so often how many more rounds have been played."""
+    if rewound := rewound_player(experiment, recipe, index):
+        return _played(rewound, experiment, index, report)
     with started(experiment, label, recipe, index) as (player, _):
-        began = time.perf_counter()
         try:
-            player.advance(experiment.horizon, report)
+            run = _played(player, experiment, index, report)
         except PlayAgain:
             return play_run(experiment, label, recipe, index, report)
-        seconds = time.perf_counter() - began
-        return Run(index, named_curves(player.curves), player.pulls, seconds, player.name)
+    note_run(experiment, recipe, player)
+    return run
+
+
+def _played(player: Any, experiment: Experiment, index: int, report: Callable[[int], None]) -> Run:
+    began = time.perf_counter()
+    player.advance(experiment.horizon, report)
+    seconds = time.perf_counter() - began
+    return Run(index, named_curves(player.curves.copy()), player.pulls.copy(), seconds, player.name)

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from bandit_envs._internal import checks as check
 
 from ..loops.reward_watch import warn_of_lost_regret
-from ..loops.run import Run, run_seeds
+from ..loops.run import Run
+from ..loops.seeds import run_seeds
 from .metrics import LABELS, METRICS
 from .statistics import Estimate, estimate
 
