@@ -101,7 +101,7 @@ class Kernel(Generic[R]):
 
     @functools.cached_property
     def _unlocked(self) -> Callable[..., R]:
-        arguments = [_C_TYPES.get(kind, ctypes.c_void_p) for kind in self._arguments]
+        arguments: list[Any] = [_C_TYPES.get(kind, ctypes.c_void_p) for kind in self._arguments]
         prototype = ctypes.CFUNCTYPE(_C_TYPES[self._result], *arguments)
         return cast(Callable[..., R], prototype(self.address))
 

@@ -66,7 +66,7 @@ class _Reference:
 
     def __set__(self, struct: "Struct", value: Any) -> None:
         if self.dtype is None:
-            words = (value.address,)
+            words: tuple[int, ...] = (value.address,)
         elif (
             issubclass(type(value), np.ndarray)
             and value.dtype == self.dtype
