@@ -65,7 +65,10 @@ class Algorithm(Generic[S]):
         return state
 
     def _state_over(self, state: S, arms: Ints, n_new: int = 0) -> S:
-        """The same algorithm, with the same generator, on these arms alone and some new ones."""
+        """The same algorithm, with the same generator, on these arms alone and some new ones.
+
+        It shares the arrays that are not by arm, so it either replaces `state` or only chooses.
+        """
         setting = dataclasses.replace(self._setting, n_arms=len(arms) + n_new)
         other = self._blank_state(setting, state.rng)
         kind = type(state)
@@ -75,7 +78,7 @@ class Algorithm(Generic[S]):
             if name in by_arm:
                 getattr(other, name)[: len(arms)] = value[arms]
             else:
-                setattr(other, name, value.copy() if isinstance(value, np.ndarray) else value)
+                setattr(other, name, value)
         if n_new and by_arm:
             for name in marked(kind, Mark.TOTAL_LOSS, Mark.BY_ARM):
                 losses = getattr(other, name)

@@ -7,6 +7,7 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
+from bandit_envs import BanditEnv
 from bandit_envs._internal import (
     MAX_ARMS,
     MAX_HORIZON,
@@ -15,6 +16,8 @@ from bandit_envs._internal import (
     env_attribute,
 )
 from bandit_envs._internal import checks as check
+from bandit_wrappers._truth import is_known_passive, surely_pays_unit_rewards
+from bandit_wrappers._watch import layers
 
 from .context_watch import ContextWatch, unreadable_advice
 
@@ -40,6 +43,7 @@ class Problem:
         horizon: The number of rounds, or `None` if it is unknown.
         observation_space: By default, that of our environments.
         action_space: By default, `Discrete(n_arms)`.
+        unbounded: Whether rewards may be any finite numbers, rather than lie in [0, 1].
 
     Examples:
         >>> Problem(n_arms=2, n_experts=2).advice([1, 0, 0.5, 0.5]).tolist()
@@ -51,6 +55,8 @@ class Problem:
     horizon: int | None = None
     observation_space: gym.Space[Any] = None  # type: ignore[assignment]
     action_space: gym.Space[Any] = None  # type: ignore[assignment]
+    unbounded: bool = False
+    _may_be_bounded = False  # A wrapper that is unknown to us lies over unbounded rewards.
     _advice_fault = None  # Why observations do not start with the advice. It is no field.
 
     def __post_init__(self) -> None:
@@ -58,6 +64,7 @@ class Problem:
         fields["n_arms"] = check.whole("n_arms", self.n_arms, limit=MAX_ARMS)
         if self.n_experts is not None:
             fields["n_experts"] = check.expert_count(self.n_experts, self.n_arms)
+        fields["unbounded"] = check.flag("unbounded", self.unbounded)
         if self.horizon is not None:
             fields["horizon"] = check.whole("horizon", self.horizon, limit=MAX_HORIZON)
         if fields["observation_space"] is None:
@@ -80,7 +87,10 @@ class Problem:
             n_experts=env_attribute(env, "n_experts"),
             horizon=horizon or env_attribute(env, "horizon"),
             observation_space=env.observation_space,
+            unbounded=_is_unbounded(env.unwrapped) and not surely_pays_unit_rewards(env),
         )
+        if problem.unbounded and not all(map(is_known_passive, list(layers(env))[:-1])):
+            vars(problem)["_may_be_bounded"] = True
         if problem.n_experts and (fault := ContextWatch(env, "n_experts").trial()):
             vars(problem)["_advice_fault"] = fault
         return problem
@@ -101,6 +111,10 @@ class Problem:
         advice = checked_advice(obs, self.n_experts, self.n_arms).astype(np.float64)
         advice /= advice.sum(axis=1, keepdims=True)
         return advice
+
+
+def _is_unbounded(env: gym.Env[Any, Any]) -> bool:
+    return isinstance(env, BanditEnv) and not env._setting.is_bounded
 
 
 def extra_entries(problem: Problem) -> int:

@@ -159,7 +159,7 @@ class Evaluation:
         if recipe.is_built_in:
             # This also compiles the kernels once, here, rather than once in each worker.
             with started(self.experiment, label, recipe, 0) as (_, agent):
-                options = agent._options
+                options = agent._own_arguments()
                 ignores_advice = bool(self.experiment.problem.n_experts and not agent.n_experts)
         elif self.experiment.delay is not None:  # An agent unfit for it is refused now.
             self.experiment.make_agent(label, recipe, 0, run_seeds(self.experiment.seed, 0)[1])

@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import math
 import os
 import threading
 import warnings
@@ -10,16 +11,16 @@ from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 
-from bandit_envs._internal import Setting, checked_advice, require_memory
+from bandit_envs._internal import Aspect, Setting, checked_advice, require_memory
 from bandit_envs._internal import checks as check
 from bandit_envs._jit import Flags, Floats, Ints
 from bandit_envs._jit.random import Stream
 
 from .._core.algorithm import Algorithm, S, widened_row
 from .._core.problem import Problem, extra_entries
-from .._core.rewards import checked_reward
+from .._core.rewards import RewardRule
 from .._core.state import take_advice
-from .constructors import FROM_PROBLEM, spelt_out
+from .constructors import FROM_PROBLEM, spelt_out, takes
 from .decisions import (
     Decision,
     Open,
@@ -67,6 +68,11 @@ class BuiltInAgent(Algorithm[S]):
         n_arms: The number of arms.
         n_experts: The number of experts, for an agent that has an expert form.
         seed: Seeds the agent's own generator.
+        low: The worst reward (0). The agent's rule sees `low` as 0 and `high` as 1, so with
+            `low > high` it learns from losses. An agent whose rule needs no bound takes any finite
+            reward as it is, if `low` is −∞ and `high` is ∞.
+        high: The best reward (1).
+        clip: Take a reward outside that range as its nearer end. It is otherwise an error.
 
     Attributes:
         n_arms: The number of arms.
@@ -83,11 +89,21 @@ class BuiltInAgent(Algorithm[S]):
             ALGORITHMS.append(cls)
 
     def __init__(
-        self, *, n_arms: int, n_experts: int | None = None, seed: int | None = None, **options: Any
+        self,
+        *,
+        n_arms: int,
+        n_experts: int | None = None,
+        seed: int | None = None,
+        low: float | None = None,
+        high: float | None = None,
+        clip: bool = False,
+        **options: Any,
     ) -> None:
         setting = Setting.checked(n_arms, n_experts)
         if vars(self).setdefault("_setting", setting) != setting:
             raise ValueError("An agent's sizes are fixed when it is made. Make a new agent.")
+        unbounded = Aspect.UNBOUNDED in self._supports
+        self._rewards = RewardRule.checked(low, high, clip, may_be_unbounded=unbounded)
         self._options = self._completed_options(**options)
         self._kernels = self._kernels_in_use()
         require_memory(120 * setting.n_choices + 12 * setting.context_size, "This agent")
@@ -111,9 +127,9 @@ class BuiltInAgent(Algorithm[S]):
         return arm
 
     def update(self, arm: int, reward: float) -> None:
-        """Learn from the reward, in [0, 1], of the arm that `act` chose."""
-        if type(reward) is not float or not 0.0 <= reward <= 1.0:
-            reward = checked_reward(reward)
+        """Learn from the reward of the arm that `act` chose."""
+        if type(reward) is not float or not self._least <= reward <= self._most:
+            reward = self._rewards.scaled(reward)
         if type(arm) is not int or arm != self._awaited or arm < 0:
             arm = self._checked_arm(arm)
         self._learn(arm, reward)
@@ -153,9 +169,9 @@ class BuiltInAgent(Algorithm[S]):
             return Decision(id, arm, min(float(chances[choice]), 1.0))
 
     def learn(self, id: int, reward: float) -> None:
-        """Give an open decision its reward, in [0, 1]. Rewards may come in any order, or never."""
+        """Give an open decision its reward. Rewards may come in any order, or never."""
         check_one_id(id)
-        reward = checked_reward(reward)
+        reward = self._rewards.scaled(reward)
         with self._lock:
             self._learn_from(self._open.close(id), reward)
 
@@ -167,7 +183,7 @@ class BuiltInAgent(Algorithm[S]):
         checked = []
         for place, reward in enumerate(given):
             try:
-                checked.append(checked_reward(reward))
+                checked.append(self._rewards.scaled(reward))
             except ValueError as fault:
                 raise ValueError(f"Entry {place} of rewards is bad. {fault}") from None
         with self._lock:
@@ -230,6 +246,10 @@ class BuiltInAgent(Algorithm[S]):
     def _for_problem(cls, problem: Problem, seed: int | None, **options: Any) -> Self:
         sizes = problem._setting.arguments()
         usable = {name: size for name, size in sizes.items() if FROM_PROBLEM[name] in cls._supports}
+        if problem.horizon and options.get("horizon") is None and takes(cls, "horizon"):
+            options["horizon"] = problem.horizon
+        if problem.unbounded and not options.get("clip"):
+            options |= cls._for_unbounded_rewards(problem, options)
         agent = cls(seed=seed, **usable, **options)
         if agent._has_context:
             agent._extra_entries = extra_entries(problem)
@@ -237,10 +257,29 @@ class BuiltInAgent(Algorithm[S]):
         agent._is_shown_observations |= problem.observation_space.dtype != np.float32
         return agent
 
+    @classmethod
+    def _for_unbounded_rewards(cls, problem: Problem, options: dict[str, Any]) -> dict[str, float]:
+        if options.get("low") is not None or options.get("high") is not None:
+            return {}
+        if Aspect.UNBOUNDED in cls._supports and takes(cls, "low"):
+            return {"low": -math.inf, "high": math.inf}
+        if problem._may_be_bounded or not takes(cls, "low"):
+            return {}  # A reward out of range will be refused when it comes.
+        raise ValueError(
+            f"{cls.name} needs bounded rewards, and this problem's are unbounded. Give it the "
+            f"options low, high and clip, as in '{cls.name}:low=-3,high=3,clip=True'."
+        )
+
     def _arguments(self) -> dict[str, Any]:
-        return self._setting.arguments() | self._options
+        return self._setting.arguments() | self._own_arguments()
+
+    def _own_arguments(self) -> dict[str, Any]:
+        """An option that was left as None is not listed."""
+        given = {name: value for name, value in self._options.items() if value is not None}
+        return given | self._rewards.arguments()
 
     def _connect(self) -> None:
+        self._least, self._most = map(float, self._rewards.unchanged)
         self._lock = threading.RLock()
         self._has_context = self._setting.context is not None
         self._choose = self._kernels.choose.bound(self._state)

@@ -18,6 +18,9 @@ class SharedOptions(TypedDict, total=False):
     n_arms: int
     n_experts: int | None
     seed: int | None
+    low: float | None
+    high: float | None
+    clip: bool
 
 
 def spelt_out(
@@ -43,6 +46,22 @@ def spelt_out(
     this = inspect.Parameter("self", inspect.Parameter.POSITIONAL_ONLY)
     vars(checked)["__signature__"] = inspect.Signature([this, *keywords.values()])
     return checked
+
+
+def takes(cls: Any, option: str) -> bool:
+    """A user's subclass takes whatever its own constructor names, or passes on."""
+    for base in cls.__mro__:
+        if "__init__" in vars(base):
+            names = _parameter_names(vars(base)["__init__"])
+            if option in names or "**" not in names:
+                return option in names
+    return False
+
+
+@functools.lru_cache(maxsize=256)
+def _parameter_names(function: Callable[..., None]) -> set[str]:
+    parameters = inspect.signature(function).parameters.values()
+    return {"**" if each.kind == each.VAR_KEYWORD else each.name for each in parameters}
 
 
 def _keywords(function: Callable[..., None]) -> dict[str, inspect.Parameter]:

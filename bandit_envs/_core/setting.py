@@ -13,6 +13,7 @@ class Aspect(enum.Flag):
 
     NONE = 0
     ADVICE = enum.auto()
+    UNBOUNDED = enum.auto()  # A reward may be any finite number.
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Setting:
 
     n_arms: int
     context: Advice | None = None
+    is_bounded: bool = True  # Every mean and every reward lies in [0, 1].
 
     @classmethod
     def checked(cls, n_arms: Any, n_experts: Any = None) -> Self:
@@ -37,7 +39,8 @@ class Setting:
 
     @property
     def aspects(self) -> Aspect:
-        return Aspect.ADVICE if isinstance(self.context, Advice) else Aspect.NONE
+        context = Aspect.ADVICE if isinstance(self.context, Advice) else Aspect.NONE
+        return context if self.is_bounded else context | Aspect.UNBOUNDED
 
     @property
     def n_experts(self) -> int | None:

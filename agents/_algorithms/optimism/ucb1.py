@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from bandit_envs._internal import Aspect
 from bandit_envs._jit import Floats, Scratch, kernel, vectorised
 from bandit_envs._jit.maths import greater
 from bandit_envs._jit.random import below
@@ -97,6 +98,7 @@ class UCB1(BuiltInAgent[_State]):
     """
 
     name = "ucb1"
+    _supports = Aspect.UNBOUNDED
     _kernels = Kernels(_choose, _learn, _chances)
 
     def _new_state(self, size: int) -> _State:

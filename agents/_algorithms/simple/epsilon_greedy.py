@@ -4,6 +4,7 @@ from typing import Unpack
 
 import numpy as np
 
+from bandit_envs._internal import Aspect
 from bandit_envs._internal import checks as check
 from bandit_envs._jit import Floats, Ints, inline, kernel
 from bandit_envs._jit.random import below, uniform
@@ -92,6 +93,7 @@ class EpsilonGreedy(BuiltInAgent[_State]):
     """
 
     name = "epsilon-greedy"
+    _supports = Aspect.UNBOUNDED
     _kernels = Kernels(_choose, _learn, _chances)
 
     def __init__(self, *, epsilon: float = 0.1, **shared: Unpack[SharedOptions]) -> None:

@@ -1,5 +1,6 @@
 """The agent that does not learn."""
 
+from bandit_envs._internal import Aspect
 from bandit_envs._jit import kernel
 from bandit_envs._jit.random import below
 
@@ -32,6 +33,7 @@ class Uniform(BuiltInAgent[AgentState]):
     """
 
     name = "uniform"
+    _supports = Aspect.UNBOUNDED
     _kernels = Kernels(_choose, _learn, _chances)
 
     def _new_state(self, size: int) -> AgentState:

@@ -1,5 +1,6 @@
 """The compiled loop: an agent's kernels and an environment's, with no Python between."""
 
+import math
 import time
 from collections.abc import Callable
 from typing import Any
@@ -8,14 +9,15 @@ import numpy as np
 
 from bandit_envs import BanditEnv
 from bandit_envs._internal import World, close_accounts, play, require_memory
-from bandit_envs._jit import Floats, Ints, Kernel, Matrix, Struct, call, helper, kernel
+from bandit_envs._jit import Floats, Ints, Kernel, Matrix, Struct, call, helper, inline, kernel
 
+from ..._core.rewards import RewardScale, scaled
 from ..._core.state import AgentState
 from ..._core.ticket import copy_in, copy_out
 from ..._live.agent import ALGORITHMS, BuiltInAgent
 from .delay import delay_in_round
 from .own_agent import OwnAgent
-from .run import CURVES, Experiment
+from .run import CURVES, AgentError, Experiment, blame
 
 _SLICE_SECONDS = 0.05  # How often Python gets to see Ctrl-C, and to report progress.
 _FIRST_SLICE_WORK = 2**18
@@ -43,11 +45,26 @@ class _Loop(Struct):
     choose: Kernel[int]
     weigh: Kernel[None]
     learn: Kernel[None]
+    scale: RewardScale
+    least: float  # Rewards from here to `most` need no scaling.
+    most: float
+    has_refused: bool
+    refused: float
     is_delayed: bool
     mailbox: _Mailbox
     rounds: Ints
     n_recorded: int
     curves: Matrix
+
+
+@inline
+def _teach(loop: _Loop, arm: int, reward: float) -> None:
+    if not loop.least <= reward <= loop.most:
+        paid, reward = reward, scaled(loop.scale, reward)
+        if math.isnan(reward):
+            loop.has_refused, loop.refused = True, paid
+            return
+    call(loop.learn, loop.agent, arm, reward)
 
 
 @helper
@@ -65,17 +82,17 @@ def _post_and_deliver(loop: _Loop, arm: int, reward: float) -> None:
         else:
             box.first_due[then] = t
         box.last_due[then] = t
-    while box.first_due[now]:
+    while box.first_due[now] and not loop.has_refused:
         place = box.first_due[now] % places
         box.first_due[now] = box.next_due[place]
         copy_in(ticket, box.tickets[place])
-        call(loop.learn, loop.agent, box.arms[place], box.rewards[place])
+        _teach(loop, box.arms[place], box.rewards[place])
 
 
 @kernel
 def _advance(loop: _Loop, stop: int) -> None:
     world, agent = loop.world, loop.agent
-    choose, play, learn, is_delayed = loop.choose, loop.play, loop.learn, loop.is_delayed
+    choose, play, is_delayed = loop.choose, loop.play, loop.is_delayed
     while world.played < stop:
         checkpoint = loop.rounds[loop.n_recorded]
         for _ in range(min(stop, checkpoint) - world.played):
@@ -86,13 +103,24 @@ def _advance(loop: _Loop, stop: int) -> None:
                 call(loop.weigh, agent)
                 _post_and_deliver(loop, arm, call(play, world, arm))
             else:
-                call(learn, agent, arm, call(play, world, arm))
+                _teach(loop, arm, call(play, world, arm))
+            if loop.has_refused:
+                return
         if world.played == checkpoint:
             close_accounts(world)
             loop.curves[0, loop.n_recorded] = world.reward
             for account in range(len(world.accounts)):
                 loop.curves[1 + account, loop.n_recorded] = world.accounts[account]
             loop.n_recorded += 1
+
+
+class RefusedReward(Exception):
+    """Its arguments are the agent's rule, the reward and the round."""
+
+    def blamed(self, label: str, index: int) -> AgentError:
+        """The error that the step loop gives."""
+        rule, reward, t = self.args
+        return blame(label, index, f"round {t}", ValueError(rule.refusal(reward)))
 
 
 def obstacle(experiment: Experiment, agent: Any, is_own: bool) -> str | None:
@@ -137,9 +165,11 @@ class CompiledPlayer:
             agent=agent._state,
             choose=agent._kernels.choose,
             learn=agent._kernels.learn,
+            scale=agent._rewards.for_kernels(),
             rounds=experiment.rounds,
             curves=self.curves,
         )
+        self._loop.least, self._loop.most = map(float, agent._rewards.unchanged)
         if (delay := experiment.delay) is not None:
             places, width = min(delay.high, experiment.horizon) + 1, len(agent._state.ticket.slots)
             require_memory(8 * places * (width + 5), "Holding rewards for so long a delay")
@@ -173,6 +203,8 @@ class CompiledPlayer:
             _advance(self._loop, min(stop, start + self._slice))
             if isinstance(self._agent, OwnAgent):
                 self._agent.raise_any_error(self._world.played)
+            if self._loop.has_refused:
+                raise RefusedReward(self._agent._rewards, self._loop.refused, self._world.played)
             count = self._world.played - start
             rate = count / (time.perf_counter() - began + 1e-9)
             self._slice = max(1, min(4 * self._slice, int(rate * _SLICE_SECONDS)))

@@ -1,6 +1,7 @@
 """A user's agent on the compiled loop."""
 
 import functools
+import math
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -11,6 +12,7 @@ from bandit_envs._internal import Compiled, World, is_marked
 from bandit_envs._internal import checks as check
 
 from ..._core.problem import Problem
+from ..._core.rewards import RewardRule
 from ..._core.state import Kernels, nothing_to_weigh
 from ..._live.agent import BuiltInAgent
 from ..._live.registry import Recipe
@@ -36,6 +38,8 @@ def is_to_be_compiled(experiment: Experiment, recipe: Recipe, agent: Any) -> boo
 
 class OwnAgent:
     """It offers the loop what a built-in agent does: a state and kernels."""
+
+    _rewards = RewardRule(-math.inf, math.inf)
 
     def __init__(
         self, experiment: Experiment, label: str, index: int, agent: Any, replay: Replay

@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 from ..._live.registry import Recipe
-from .compiled import CompiledPlayer, obstacle
+from .compiled import CompiledPlayer, RefusedReward, obstacle
 from .own_agent import OwnAgent, PlayAgain, is_to_be_compiled
 from .rerun import note_run, rewound_player
 from .run import Experiment, Run, named_curves
@@ -56,18 +56,23 @@ def play_run(
 ) -> Run:
     """`report` is told every so often how many more rounds have been played."""
     if rewound := rewound_player(experiment, recipe, index):
-        return _played(rewound, experiment, index, report)
+        return _played(rewound, experiment, label, index, report)
     with started(experiment, label, recipe, index) as (player, _):
         try:
-            run = _played(player, experiment, index, report)
+            run = _played(player, experiment, label, index, report)
         except PlayAgain:
             return play_run(experiment, label, recipe, index, report)
     note_run(experiment, recipe, player)
     return run
 
 
-def _played(player: Any, experiment: Experiment, index: int, report: Callable[[int], None]) -> Run:
+def _played(
+    player: Any, experiment: Experiment, label: str, index: int, report: Callable[[int], None]
+) -> Run:
     began = time.perf_counter()
-    player.advance(experiment.horizon, report)
+    try:
+        player.advance(experiment.horizon, report)
+    except RefusedReward as refusal:
+        raise refusal.blamed(label, index) from None
     seconds = time.perf_counter() - began
     return Run(index, named_curves(player.curves.copy()), player.pulls.copy(), seconds, player.name)
