@@ -21,6 +21,7 @@ from ._envs.base import ResetNeededError, env_attribute, refuse_new_size
 from ._envs.render import Scene, draw
 from ._world.attacks import ATTACKS, TARGET_SHARE
 from ._world.board import RECENT_STEP
+from ._world.compiled_rules import CompiledRules
 from ._world.context import normalise_advice
 from ._world.noise import NOISES
 from ._world.plans import DEFAULT_HORIZON, checked_horizon

@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from bandit_envs._internal import checks as check
+from bandit_envs._internal import is_marked
 
 from .._algorithms.simple.uniform import Uniform
 from .._core.problem import Problem
 from .._live.registry import AgentLike, Recipe, resolve
+from .compiled_play import compiled_fault
 from .generators import generator_states, global_generators_kept, global_states
 
 _KINDS = {"arms": (3, None), "experts": (4, 3)}  # The numbers of arms and of experts.
@@ -35,7 +37,7 @@ def check_agent(
 
     A sound agent plays only arms that exist, leaves the observation alone, takes all its chance
     from its seed, shares no state with other instances, and learns an easy problem. It need not
-    be random.
+    be random. One that is marked with `compiled` must compile, and play as it does in Python.
 
     Args:
         factory: A class or a callable `(problem, seed) -> agent`, or a name with any options.
@@ -78,6 +80,8 @@ def check_agent(
             checker.check_use_of_seed(first)
             if learns and type(first.agent) is not Uniform:
                 checker.check_learning()
+            if is_marked(first.agent) or is_marked(recipe.factory):
+                checker.check_compiled_play()
     if len(refusals) >= (1 if kind else len(_KINDS)):
         raise AgentCheckError("\n".join(map(str, refusals))) from refusals[0].__cause__
 
@@ -220,6 +224,10 @@ class _Checker:
             f"{self._name} ignores its seed: it draws the same random numbers under seeds "
             f"{_SEEDS}, so all its runs would be alike. Pass the seed on to its generator."
         )
+
+    def check_compiled_play(self) -> None:
+        if fault := compiled_fault(self._recipe, self._problem):
+            raise AgentCheckError(fault)
 
     def check_learning(self) -> None:
         # One seed throughout, so that an agent that sticks to a random arm cannot be lucky.

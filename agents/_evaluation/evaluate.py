@@ -14,6 +14,7 @@ from .._live.registry import Recipe
 from .checkpoints import Checkpoints
 from .files_read import Files
 from .loops.delay import DelayLike
+from .loops.marks import expects_compiling, hint_at_compiling
 from .loops.run import CURVES, Experiment, Run
 from .loops.runner import started
 from .loops.seeds import run_seeds
@@ -66,8 +67,8 @@ def evaluate(
         checkpoints: How many evenly spaced rounds to record (100), or a list of them. The horizon
             is always one.
         jobs: The number of worker processes; -1 uses every core.
-        loop: `"auto"` compiles where it can, `"step"` never does, and `"compiled"` insists. The
-            results are the same.
+        loop: `"auto"` compiles our code and any that is marked with `compiled`, `"step"` never
+            does, and `"compiled"` insists, marked or not. The results are the same.
         executor: Any `concurrent.futures` executor to run on, such as Dask's.
         store: The path of a file that keeps each finished run, so that none is played twice.
         delay: How many rounds late each reward comes: a number, a pair `(low, high)` to draw
@@ -76,6 +77,7 @@ def evaluate(
 
     Raises:
         AgentError: An agent raised, or played an arm that does not exist.
+        CompileError: Code that is marked with `compiled` uses something that cannot be compiled.
         StoreError: The store cannot be read or written.
 
     Examples:
@@ -130,6 +132,7 @@ class Evaluation:
 
             def finish(label: str, run: Run, files: Files | None) -> None:
                 finished[label][run.index] = run
+                hint_at_compiling(self.experiment, label, self.recipes[label], run, self._runs)
                 if opened:
                     opened.add(series[label], run, files)
 
@@ -161,6 +164,10 @@ class Evaluation:
             with started(self.experiment, label, recipe, 0) as (_, agent):
                 options = agent._own_arguments()
                 ignores_advice = bool(self.experiment.problem.n_experts and not agent.n_experts)
+        elif expects_compiling(self.experiment, recipe):
+            # What cannot be compiled is refused now, and a notebook's sources are read for workers.
+            with started(self.experiment, label, recipe, 0):
+                pass
         elif self.experiment.delay is not None:  # An agent unfit for it is refused now.
             self.experiment.make_agent(label, recipe, 0, run_seeds(self.experiment.seed, 0)[1])
         return {

@@ -157,6 +157,8 @@ def expert_weight_history(
     experiment: Experiment, label: str, recipe: Recipe
 ) -> NDArray[np.float64] | None:
     """The weight on each expert at each checkpoint of the first run, if the agent has any."""
+    if not recipe.is_built_in:  # A compiled copy would leave the agent's own state behind.
+        experiment = Experiment(**{**vars(experiment), "loop": "step"})
     with started(experiment, label, recipe, 0) as (player, agent):
         if not _follows_experts(agent):
             return None

@@ -19,12 +19,23 @@ class UserCode:
         self._copy = copy.deepcopy(rule)
         self._original, self._before = rule, _digest(rule)
 
+    @property
+    def name(self) -> str:
+        return name_of(self._original)
+
+    @property
+    def copy(self) -> Callable[..., Any]:
+        return self._copy
+
     def ask(self, t: int, *arguments: Any) -> Any:
         try:
             return self._copy(*arguments)
         except Exception as error:
-            error.add_note(f"{self._label} raised this in round {t}.")
+            self.note_on(error, t)
             raise
+
+    def note_on(self, error: BaseException, t: int) -> None:
+        error.add_note(f"{self._label} raised this in round {t}.")
         except SystemExit as error:  # It would end a whole evaluation as if all were well.
             raise RuntimeError(f"{self._label} called sys.exit() in round {t}.") from error
 

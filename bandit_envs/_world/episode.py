@@ -29,8 +29,12 @@ class Episode:
         if world.has_context:
             self._open_round()
 
+    @property
+    def user_rules(self) -> list[UserRule]:
+        return [rule for rule in (self._adversary, self._attack) if rule]
+
     def warn_if_state_escaped(self) -> None:
-        for rule in filter(None, (self._adversary, self._attack)):
+        for rule in self.user_rules:
             rule.code.warn_if_state_escaped()
 
     def why_no_step(self) -> str:

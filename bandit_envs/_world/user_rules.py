@@ -12,6 +12,8 @@ from .._core.advice import checked_advice
 from .._core.user_code import UserCode
 from .world import World
 
+MEAN_RANGE = (0.0, 1.0)  # Compiled code stops at any other, and `checked_means` says why.
+
 
 @dataclass(frozen=True)
 class View:
@@ -46,6 +48,27 @@ class UserRule:
         self._role, self._world = role, world
         self._rng = np.random.default_rng([world.board.key, *role.encode()])
 
+    @property
+    def role(self) -> str:
+        return self._role
+
+    @property
+    def rng(self) -> np.random.Generator:
+        return self._rng
+
+    @property
+    def n_experts(self) -> int | None:
+        return _count_experts(self._world) or None
+
+    def checked_means(self, answer: Any) -> NDArray[np.float64]:
+        return check.unit_vector("means", answer, len(self._world.pulls))
+
+    def checked_values(self, answer: Any) -> NDArray[np.float64]:
+        """An answer without advice."""
+        if self.role == "adversary" and self.n_experts:
+            return check.unit_vector("accuracies", answer, self.n_experts)
+        return self.checked_means(answer)
+
     def write_means(self) -> None:
         """Ask an adversary for the coming round."""
         world, board = self._world, self._world.board
@@ -54,12 +77,11 @@ class UserRule:
         with_advice = n_experts > 0 and _is_pair(answer)
         try:
             if with_advice:
-                means = check.unit_vector("means", answer[0], n_arms)
+                means = self.checked_means(answer[0])
                 board.observed[:] = checked_advice(answer[1], n_experts, n_arms)
                 board.means[:] = means
             else:
-                what = "accuracies" if n_experts else "means"
-                board.values[:] = check.unit_vector(what, answer, len(board.values))
+                board.values[:] = self.checked_values(answer)
         except ValueError as fault:
             raise self.code.bad_answer(world.played + 1, fault) from None
         world.generates_advice = n_experts > 0 and not with_advice
@@ -70,7 +92,7 @@ class UserRule:
         world = self._world
         answer = self._ask(world.board.means.copy())
         try:
-            world.proposal[:] = check.unit_vector("means", answer, len(world.proposal))
+            world.proposal[:] = self.checked_means(answer)
         except ValueError as fault:
             raise self.code.bad_answer(world.played + 1, fault) from None
         world.proposed = True
@@ -89,13 +111,13 @@ class UserRule:
             last_arm=board.last_arm if world.played else None,
             last_reward=world.last_reward if world.played else None,
             rng=self._rng,
-            n_experts=_count_experts(world) or None,
+            n_experts=self.n_experts,
         )
         answer = self.code.ask(view.t, view, *arguments)
         if world.abandoned or world.played != view.t - 1:
             raise RuntimeError(
-                f"The environment was stepped or reset while its {self._role} was choosing round "
-                f"{view.t}. Neither the {self._role} nor another thread may do that."
+                f"The environment was stepped or reset while its {self.role} was choosing round "
+                f"{view.t}. Neither the {self.role} nor another thread may do that."
             )
         return answer
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bandit_envs import BanditEnv
-from bandit_envs._internal import World, close_accounts, play, require_memory
+from bandit_envs._internal import CompiledRules, World, close_accounts, play, require_memory
 from bandit_envs._jit import Floats, Ints, Kernel, Matrix, Struct, call, helper, inline, kernel
 
 from ..._core.rewards import RewardScale, scaled
@@ -16,7 +16,9 @@ from ..._core.state import AgentState
 from ..._core.ticket import copy_in, copy_out
 from ..._live.agent import ALGORITHMS, BuiltInAgent
 from .delay import delay_in_round
-from .own_agent import OwnAgent
+from .marks import python_rules
+from .own_agent import OwnAgent, Replay
+from .own_rules import raise_any_error
 from .run import CURVES, AgentError, Experiment, blame
 
 _SLICE_SECONDS = 0.05  # How often Python gets to see Ctrl-C, and to report progress.
@@ -41,6 +43,7 @@ class _Mailbox(Struct):
 class _Loop(Struct):
     world: World
     play: Kernel[float]
+    stage: Struct  # What `play` takes: the world, or the world with a user's rules.
     agent: AgentState
     choose: Kernel[int]
     weigh: Kernel[None]
@@ -91,7 +94,7 @@ def _post_and_deliver(loop: _Loop, arm: int, reward: float) -> None:
 
 @kernel
 def _advance(loop: _Loop, stop: int) -> None:
-    world, agent = loop.world, loop.agent
+    world, agent, stage = loop.world, loop.agent, loop.stage
     choose, play, is_delayed = loop.choose, loop.play, loop.is_delayed
     while world.played < stop:
         checkpoint = loop.rounds[loop.n_recorded]
@@ -101,9 +104,13 @@ def _advance(loop: _Loop, stop: int) -> None:
                 return
             if is_delayed:
                 call(loop.weigh, agent)
-                _post_and_deliver(loop, arm, call(play, world, arm))
+            reward = call(play, stage, arm)
+            if reward != reward:  # A user's adversary or attack has failed.
+                return
+            if is_delayed:
+                _post_and_deliver(loop, arm, reward)
             else:
-                _teach(loop, arm, call(play, world, arm))
+                _teach(loop, arm, reward)
             if loop.has_refused:
                 return
         if world.played == checkpoint:
@@ -128,7 +135,7 @@ def obstacle(experiment: Experiment, agent: Any, is_own: bool) -> str | None:
     env = experiment.source.shared
     if env is None:
         return "the environment is wrapped, or is not one of ours"
-    if env._calls_python:
+    if python_rules(experiment):
         return "the environment calls your own adversary or attack"
     if not is_own and (type(agent) not in ALGORITHMS or {"act", "update"} & set(vars(agent))):
         return "the agent is a built-in one that has been changed, or has methods set on itself"
@@ -154,14 +161,17 @@ class CompiledPlayer:
         self._world = world
         self.pulls = world.pulls
         self.curves = np.zeros((len(CURVES), len(experiment.rounds)))
-        self._agent = agent
+        self._agent, self._replay, self._rules = agent, replay, None
+        if env._calls_python and env._current:
+            self._rules = CompiledRules(env._current, env._blueprint)
         if isinstance(agent, OwnAgent):
             agent.look_at(world)
         elif agent.n_experts:
             agent._state.advice = world.shown_advice
         self._loop = _Loop(
             world=world,
-            play=play,
+            play=self._rules.play if self._rules else play,
+            stage=self._rules.stage if self._rules else world,
             agent=agent._state,
             choose=agent._kernels.choose,
             learn=agent._kernels.learn,
@@ -186,7 +196,7 @@ class CompiledPlayer:
                 },
             )
         self._slice = max(1, _FIRST_SLICE_WORK // (env.n_arms * (env.n_experts or 1)))
-        if isinstance(agent, OwnAgent):
+        if isinstance(agent, OwnAgent) or self._rules:
             self._slice = 64  # Nothing is known of what its rounds cost.
         self._first_slice = self._slice
         _advance(self._loop, 0)  # Loads the kernel before the run is timed.
@@ -205,6 +215,8 @@ class CompiledPlayer:
                 self._agent.raise_any_error(self._world.played)
             if self._loop.has_refused:
                 raise RefusedReward(self._agent._rewards, self._loop.refused, self._world.played)
+            if self._rules:
+                raise_any_error(self._rules, self._replay)
             count = self._world.played - start
             rate = count / (time.perf_counter() - began + 1e-9)
             self._slice = max(1, min(4 * self._slice, int(rate * _SLICE_SECONDS)))

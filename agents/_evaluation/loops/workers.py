@@ -21,11 +21,13 @@ from ..._live.registry import Recipe
 from ..carried import CarriedError, survives_pickling
 from ..files_read import Files, noting_reads
 from ..notices import holding_notices, notify
+from .marks import expects_compiling
 from .run import Experiment, Run
 from .runner import play_run
 
 _TASK_SECONDS = 0.1  # Enough to hide a task's overhead, and little to lose in a crash.
 _STEP_ROUND_SECONDS = 1e-4  # A guess for a user's agent, on the slow side.
+_OWN_CODE_FACTOR = 10  # A guess for a user's compiled code, against ours.
 _MAX_IN_FLIGHT = 4096
 _MAX_BYTES_IN_FLIGHT = 2**30
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -157,8 +159,10 @@ class Workers:
         env, problem = experiment.source.shared, experiment.problem
         for each in assignments:
             round_seconds = _STEP_ROUND_SECONDS
-            if each.recipe.is_built_in and env and not env._calls_python:
+            if env and expects_compiling(experiment, each.recipe):
                 round_seconds = 1e-9 * (60 + problem.n_arms * (problem.n_experts or 1))
+                if env._calls_python or not each.recipe.is_built_in:
+                    round_seconds *= _OWN_CODE_FACTOR
             wanted_seconds = _TASK_SECONDS + 2e-8 * payload_bytes
             size = int(wanted_seconds / (3e-4 + experiment.horizon * round_seconds))
             size = max(1, min(size, len(each.indices) // max(4, 2 * self._jobs)))

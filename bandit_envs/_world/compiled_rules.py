@@ -1,0 +1,166 @@
+"""An episode whose adversary or attack is the user's own, played with no Python between rounds."""
+
+import math
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._compiler.program import Compiled
+from .._core.advice import checked_advice
+from .._jit import Floats, Kernel, Struct, call, helper, kernel
+from . import context, entries
+from .answers import MISSHAPEN, VALUES, WITH_ADVICE
+from .blueprint import Blueprint
+from .context import normalise_advice
+from .entries import RuleState
+from .episode import Episode
+from .user_rules import MEAN_RANGE, UserRule
+from .world import World
+
+_REHEARSED_ROUNDS = 40
+
+
+class _Asked(Struct):
+    ask: Kernel[int]
+    state: RuleState
+    is_present: bool
+    has_failed: bool
+    outcome: int  # Of its last answer; −1 after an exception.
+    low: float
+    high: float
+
+
+class _Stage(Struct):
+    world: World
+    open_round: Kernel[None]
+    adversary: _Asked
+    attack: _Asked
+
+
+@helper
+def _is_in_range(asked: _Asked, values: Floats) -> bool:
+    is_valid = True
+    for place in range(len(values)):
+        is_valid &= asked.low <= values[place] <= asked.high
+    return is_valid
+
+
+@helper
+def _ask(asked: _Asked) -> bool:
+    asked.outcome = outcome = call(asked.ask, asked.state)
+    is_valid = outcome == VALUES and _is_in_range(asked, asked.state.values)
+    if outcome == WITH_ADVICE:
+        board = asked.state.world.board
+        observed = board.observed
+        is_valid = _is_in_range(asked, board.means) and normalise_advice(observed, board.advice)
+        if is_valid:
+            for expert in range(observed.shape[0]):
+                for arm in range(observed.shape[1]):
+                    observed[expert, arm] = min(observed[expert, arm], 1.0)
+    asked.has_failed = not is_valid
+    return is_valid
+
+
+@kernel
+def _play(stage: _Stage, action: int) -> float:
+    """`Episode.play_with_user_rules`, compiled. It returns NaN if a rule fails."""
+    world, adversary = stage.world, stage.adversary
+    if adversary.is_present and not world.has_context:
+        if not _ask(adversary):
+            return math.nan
+        world.changed = True
+    if stage.attack.is_present:
+        if not _ask(stage.attack):
+            return math.nan
+        world.proposed = True
+    world.last_reward = reward = call(world.play, world, action)
+    if adversary.is_present and world.has_context and world.played < world.board.horizon:
+        if not _ask(adversary):
+            return math.nan
+        world.generates_advice = adversary.outcome == VALUES
+        call(stage.open_round, world)
+    return reward
+
+
+class CompiledRules:
+    """It takes over an episode that has just been reset, which Python must then leave alone.
+
+    Attributes:
+        play: The kernel from `stage` and an action to the reward, or to NaN after a failure.
+    """
+
+    def __init__(self, episode: Episode, blueprint: Blueprint) -> None:
+        self._rules = [_CompiledRule(rule, episode.world, blueprint) for rule in episode.user_rules]
+        asked = {"adversary": _Asked(), "attack": _Asked()}
+        asked |= {each.role: each.asked for each in self._rules}
+        self.stage = _Stage(world=episode.world, open_round=context.open_round, **asked)
+        self.play = _play
+
+    def raise_any_error(self, replay: Callable[[int], bool]) -> bool:
+        """True if a rule has instead been compiled anew, so that the run must start again.
+
+        Args:
+            replay: Plays a twin of the run in Python up to a round, unless that would take long.
+                It says whether it did.
+        """
+        return any(each.raise_error(replay) for each in self._rules if each.asked.has_failed)
+
+
+class _CompiledRule:
+    def __init__(self, rule: UserRule, world: World, blueprint: Blueprint) -> None:
+        self.role, self._rule, self._world = rule.role, rule, world
+        is_adversary = rule.role == "adversary"
+        self._compiled = compiled = Compiled(
+            f"the {rule.role} {rule.code.name}",
+            entries.held(rule),
+            [entries.ask_adversary if is_adversary else entries.ask_attack],
+            lambda: _rehearsed(blueprint, rule.role),
+            {},
+        )
+        self._values = world.board.values if is_adversary else world.proposal
+        state = RuleState(host=compiled.host, world=world, values=self._values)
+        ask: Any = compiled.entries[0]
+        low, high = MEAN_RANGE
+        self.asked = _Asked(ask=ask, state=state, is_present=True, low=low, high=high)
+
+    def raise_error(self, replay: Callable[[int], bool]) -> bool:
+        t, error = self._world.played + 1, self._compiled.take_error()
+        if isinstance(error, KeyboardInterrupt):
+            raise error
+        if error is None and self.asked.outcome != MISSHAPEN:
+            raise self._rule.code.bad_answer(t, self._fault())
+        # Python's own error has the user's message and line, or the shape of the answer.
+        was_replayed = replay(t)
+        # A NumPy number over 0 is infinite, and only Python can tell that this was one.
+        is_division = was_replayed and isinstance(error, ZeroDivisionError)
+        if is_division and self._compiled.divide_as_numpy():
+            return True
+        if error is None:
+            error = self._rule.code.bad_answer(t, ValueError("it has the wrong shape."))
+        else:
+            self._rule.code.note_on(error, t)
+        error.add_note("This was in compiled code; loop='step' plays it in Python.")
+        raise error
+
+    def _fault(self) -> ValueError:
+        """What Python says of the numbers that were refused."""
+        rule, board = self._rule, self._world.board
+        try:
+            if self.asked.outcome == WITH_ADVICE:
+                rule.checked_means(board.means)
+                checked_advice(board.observed, *board.observed.shape)
+            else:
+                rule.checked_values(self._values)
+        except ValueError as fault:
+            return fault
+        return ValueError("its advice does not sum to 1.")
+
+
+def _rehearsed(blueprint: Blueprint, role: str) -> Any:
+    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        twin = Episode(blueprint, np.random.default_rng(0))
+        for t in range(min(_REHEARSED_ROUNDS, blueprint.plan.horizon)):
+            twin.play_with_user_rules(t % twin.n_arms)
+    return next(entries.held(rule) for rule in twin.user_rules if rule.role == role)

@@ -1,0 +1,135 @@
+"""A user's adversary or attack does on the compiled loop what it does in Python."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+import textbook
+
+from bandit_agents import evaluate
+from bandit_envs import CompileError, compiled
+
+ARMS, EXPERTS = "Bandit/Adversarial-v0", "ExpertAdvice/Adversarial-v0"
+ATTACKED = "Bandit/Corrupted-v0"
+
+
+def assert_alike(env, options, agents=("ftpl-spm",), loop="compiled", **more):
+    settings = {"env_kwargs": options, "horizon": 400, "runs": 2, **more}
+    ours = evaluate(agents, env, loop=loop, **settings)
+    theirs = evaluate(agents, env, loop="step", **settings | {"jobs": 1})
+    for label in ours:
+        assert (ours[label].loop, theirs[label].loop) == ("compiled", "step")
+        np.testing.assert_array_equal(ours[label].pulls, theirs[label].pulls)
+        for curve in ("reward", "regret", "corruption"):
+            np.testing.assert_allclose(getattr(ours[label], curve), getattr(theirs[label], curve))
+
+
+@pytest.mark.parametrize("adversary", textbook.ADVERSARIES)
+def test_textbook_adversaries(adversary):
+    options = {"adversary": adversary, "n_arms": 4, "shuffle": True}
+    if adversary is textbook.rotating_experts:
+        assert_alike(EXPERTS, options | {"n_experts": 3})
+    else:
+        assert_alike(ARMS, options)
+        assert_alike(ARMS, options, delay=(0, 5))
+
+
+@pytest.mark.parametrize("attack", textbook.ATTACKS)
+def test_textbook_attacks(attack):
+    assert_alike(ATTACKED, {"attack": attack, "budget": 30.5, "shuffle": True})
+
+
+def test_an_attack_on_experts():
+    options = {"attack": textbook.swap_best_and_worst, "budget": 50, "shuffle": True}
+    assert_alike("ExpertAdvice/Corrupted-v0", options)
+
+
+def scaled(low, view, *, high=1.0):
+    return low, high * (view.last_reward or 0), view.t % 2
+
+
+@compiled
+class Remembers:
+    def __init__(self):
+        self.before = np.zeros(3, np.int64)
+
+    def __call__(self, view):
+        is_idle = view.pulls == self.before
+        self.before = view.pulls
+        return is_idle
+
+
+def test_a_marked_partial_may_answer_with_a_mixed_tuple():
+    adversary = partial(compiled(scaled), 0.4, high=0.9)
+    assert_alike(ARMS, {"adversary": adversary, "n_arms": 3}, loop="auto")
+
+
+def test_a_marked_class_may_keep_the_pulls_and_meet_a_compiled_agent():
+    agents = [compiled(textbook.EpsilonGreedy)]
+    assert_alike(ARMS, {"adversary": Remembers(), "n_arms": 3}, agents, loop="auto")
+
+
+def test_a_lambda_may_give_accuracies():
+    adversary = compiled(lambda view: view.rng.random(view.n_experts))
+    assert_alike(EXPERTS, {"adversary": adversary, "n_arms": 3, "n_experts": 4}, loop="auto")
+
+
+def test_an_unmarked_adversary_stays_in_python():
+    options = {"adversary": textbook.punish_the_favourite}
+    assert evaluate("uniform", ARMS, env_kwargs=options, horizon=9)["uniform"].loop == "step"
+
+
+class Faulty:
+    def __init__(self, fault, t=70):
+        self.fault, self.t = fault, t
+
+    def __call__(self, view):
+        means, advice = np.full(3, 0.5), np.full((2, 3), 1 / 3)
+        if view.t == self.t:
+            if self.fault == 0:
+                means[1] = 1.2
+            elif self.fault == 1:
+                means[2] = np.nan
+            elif self.fault == 2:
+                means = np.zeros(4)
+            elif self.fault == 3:
+                means[view.t] = 0
+            elif self.fault == 4:
+                raise KeyError("mine")
+            elif self.fault == 5:
+                advice[1, 0] = 0.9
+            else:
+                advice = np.ones((3, 2)) / 2
+        return means, advice
+
+
+def error_of(adversary, loop, horizon=100):
+    options = {"adversary": adversary, "n_arms": 3, "n_experts": 2}
+    with pytest.raises((ValueError, LookupError)) as caught:
+        evaluate("uniform", EXPERTS, env_kwargs=options, horizon=horizon, runs=1, loop=loop)
+    return caught.type, "\n".join([str(caught.value), *getattr(caught.value, "__notes__", ())])
+
+
+@pytest.mark.parametrize("fault", range(7))
+def test_a_fault_gives_pythons_error(fault):
+    kind, text = error_of(Faulty(fault), "compiled")
+    assert (kind, text) == error_of(Faulty(fault), "step")
+    assert "Faulty" in text
+    assert "round 70" in text
+
+
+@pytest.mark.parametrize(("fault", "wanted"), [(2, ValueError), (3, IndexError)])
+def test_a_fault_too_late_to_replay_is_still_named(fault, wanted):
+    kind, text = error_of(Faulty(fault, 400_000), "compiled", 500_000)
+    assert kind is wanted
+    assert "Faulty" in text
+    assert "round 400000" in text
+
+
+def test_the_pulls_cannot_be_changed():
+    def cheat(view):
+        view.pulls[0] = 0
+        return np.zeros(view.n_arms)
+
+    with pytest.raises(CompileError, match=r"adversary .*cheat.*view\.pulls\[0\] = 0"):
+        evaluate("uniform", ARMS, env_kwargs={"adversary": compiled(cheat)})
