@@ -33,11 +33,11 @@ class UserCode:
         except Exception as error:
             self.note_on(error, t)
             raise
+        except SystemExit as error:  # It would end a whole evaluation as if all were well.
+            raise RuntimeError(f"{self._label} called sys.exit() in round {t}.") from error
 
     def note_on(self, error: BaseException, t: int) -> None:
         error.add_note(f"{self._label} raised this in round {t}.")
-        except SystemExit as error:  # It would end a whole evaluation as if all were well.
-            raise RuntimeError(f"{self._label} called sys.exit() in round {t}.") from error
 
     def bad_answer(self, t: int, fault: ValueError) -> ValueError:
         return ValueError(f"{self._label} gave a bad answer in round {t}: {fault}")

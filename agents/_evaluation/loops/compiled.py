@@ -154,6 +154,7 @@ class CompiledPlayer:
         agent: BuiltInAgent[Any] | OwnAgent,
         seed: int,
         world: World | None = None,
+        replay: Replay | None = None,
     ) -> None:
         if world is None:
             env.reset(seed=seed)

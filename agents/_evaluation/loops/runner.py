@@ -35,7 +35,7 @@ def started(
     if shared is not None and not reason and experiment.loop != "step":
         replay = partial(_replayed, experiment, label, recipe, index)
         playing = OwnAgent(experiment, label, index, agent, replay) if is_own else agent
-        yield CompiledPlayer(experiment, shared, playing, env_seed, replay), agent
+        yield CompiledPlayer(experiment, shared, playing, env_seed, replay=replay), agent
     else:
         with experiment.source.opened() as env:
             yield StepPlayer(experiment, env, agent, env_seed, label, index), agent
