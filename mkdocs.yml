@@ -40,6 +40,7 @@ nav:
       - Environments: environments.md
       - Tables: tables.md
       - Evaluating agents: evaluation.md
+      - Your own code at compiled speed: compiled.md
       - Large studies: scaling.md
       - RL pipelines: pipelines.md
       - Running in service: service.md

@@ -159,7 +159,12 @@ class _Rewriter(ast.NodeTransformer):
             and ast.unparse(node.comparators[0]) == "None"
         ):
             return ast.Constant(isinstance(test, ast.Is))
-        return self.generic_visit(node)
+        self.generic_visit(node)
+        sides = node.left, *node.comparators
+        may_be_none = any(isinstance(each, ast.Name | ast.Attribute) for each in sides)
+        if isinstance(test, ast.Eq | ast.NotEq) and len(sides) == 2 and may_be_none:
+            return _call("equal" if isinstance(test, ast.Eq) else "unequal", *sides)
+        return node
 
     def visit_GeneratorExp(self, node: ast.GeneratorExp) -> Any:
         return self.visit(ast.copy_location(ast.ListComp(node.elt, node.generators), node))

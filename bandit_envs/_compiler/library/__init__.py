@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from . import arrays, python
+from . import arrays, optional, python
 
 # What stands in for a function that users' code refers to, by that function's id.
 REPLACEMENTS: dict[int, Any] = {
@@ -25,6 +25,8 @@ SUGAR: dict[str, Any] = {
         "array": arrays.as_array,
         "matmul": arrays.matmul,
         "dot": arrays.matmul,
+        "equal": optional.equal,
+        "unequal": optional.unequal,
         "int": python.whole,
         "float": python.real,
         "listed": python.listed,

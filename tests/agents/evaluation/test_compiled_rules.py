@@ -45,7 +45,8 @@ def test_an_attack_on_experts():
 
 
 def scaled(low, view, *, high=1.0):
-    return low, high * (view.last_reward or 0), view.t % 2
+    others = (np.arange(3) != view.last_arm).sum()
+    return low * others / 3, high * (view.last_reward or 0), view.last_arm == 1
 
 
 @compiled

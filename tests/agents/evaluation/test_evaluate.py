@@ -20,6 +20,11 @@ from bandit_agents import EXP3, FTPLSPM, UCB1, AgentError, __version__, evaluate
 from bandit_agents._evaluation.results.statistics import student_quantile
 
 
+class Hoarder(Greedy):
+    def update(self, arm, reward):
+        self.text = json.dumps(reward)
+
+
 def study(agents=("ftpl-spm", "uniform"), env=ENV, **options):
     return evaluate(agents, env, **SMALL | options)
 
@@ -138,7 +143,7 @@ def test_the_forms_of_arguments():
         ({"checkpoints": [10**13]}, "past the horizon"),
         ({"checkpoints": "all"}, "checkpoints"),
         ({"loop": "steps"}, "Did you mean 'step'"),
-        ({"loop": "compiled", "agents": [Greedy]}, "not built in"),
+        ({"loop": "compiled", "agents": [Hoarder]}, "Cannot compile"),
         ({"jobs": 0}, "jobs"),
         ({"jobs": -2}, "jobs"),
         ({"executor": "dask"}, "get_executor"),
