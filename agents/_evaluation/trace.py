@@ -1,6 +1,7 @@
 """`trace`: one run, round by round."""
 
 import contextlib
+import dataclasses
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -100,7 +101,7 @@ def trace(
     width = 30 + 2 * problem.n_arms + 2 * (problem.n_experts or 0)
     require_memory(32 * width * (length // every), "This trace", "Record fewer rounds with every=.")
     rounds = np.unique(np.append(np.arange(every, length, every), length)).astype(np.int64)
-    experiment = Experiment(**{**vars(experiment), "rounds": rounds})
+    experiment = dataclasses.replace(experiment, rounds=rounds)
 
     seen: dict[str, list[Any]] = {"arms": [], "rewards": []}
     with started(experiment, label, recipe, run) as (player, playing):
@@ -158,7 +159,7 @@ def expert_weight_history(
 ) -> NDArray[np.float64] | None:
     """The weight on each expert at each checkpoint of the first run, if the agent has any."""
     if not recipe.is_built_in:  # A compiled copy would leave the agent's own state behind.
-        experiment = Experiment(**{**vars(experiment), "loop": "step"})
+        experiment = dataclasses.replace(experiment, loop="step")
     with started(experiment, label, recipe, 0) as (player, agent):
         if not _follows_experts(agent):
             return None

@@ -57,8 +57,9 @@ def measure(planned: Planned, resources: Resources, report: Callable[[int], None
     }
     errors = {label: player.refusal for label, player in players.items() if player.refusal}
     built_in = [label for label in players if players[label].recipe.is_built_in]
-    teams = [[label for label in built_in if label not in errors]]
-    teams += [[label] for label in players if label not in built_in]
+    # Users' agents go first, so that one that cannot be compiled shows at once.
+    teams = [[label] for label in players if label not in built_in]
+    teams += [[label for label in built_in if label not in errors]]
     for column, point in enumerate(points):
         for team in filter(None, teams):
             try:

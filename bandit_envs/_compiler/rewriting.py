@@ -70,7 +70,10 @@ def _definition(function: FunctionType) -> tuple[ast.stmt, str] | None:
     """The top-level statement that defines exactly this code, and the text of its file."""
     code = function.__code__
     name = code.co_filename
-    for text in (_sources.get(name, ""), "".join(linecache.getlines(name, function.__globals__))):
+    texts = [_sources.get(name, ""), "".join(linecache.getlines(name, function.__globals__))]
+    if name == "<dynamic-code>":  # cloudpickle has dropped the file's name.
+        texts += _sources.values()
+    for text in texts:
         with contextlib.suppress(SyntaxError, ValueError):
             body = ast.parse(text).body
             ends_later = (each for each in body if (each.end_lineno or 0) >= code.co_firstlineno)
