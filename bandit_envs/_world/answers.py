@@ -56,7 +56,8 @@ def _fill(target: Any, given: Any) -> Any:
 
     if isinstance(given, types.Optional):
         return None
-    if isinstance(given, types.List | types.UniTuple) or getattr(given, "ndim", 0):
+    is_array = isinstance(given, types.Array) and given.ndim > 0
+    if is_array or isinstance(given, types.List | types.UniTuple):
         return fill_alike
     if isinstance(given, types.BaseTuple) and len(given):
         return fill_mixed
