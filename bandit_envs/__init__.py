@@ -6,8 +6,10 @@ from ._envs.arms import (
     AdversarialBandit,
     ConstrainedBandit,
     CorruptedBandit,
+    PiecewiseBandit,
     ReplayBandit,
     StochasticBandit,
+    TestbedBandit,
 )
 from ._envs.base import BanditEnv
 from ._envs.classifiers import experts_from_classifiers
@@ -15,6 +17,7 @@ from ._envs.experts import (
     AdversarialExperts,
     ConstrainedExperts,
     CorruptedExperts,
+    PiecewiseExperts,
     ReplayExperts,
     StochasticExperts,
 )
@@ -34,10 +37,13 @@ __all__ = [
     "ConstrainedExperts",
     "CorruptedBandit",
     "CorruptedExperts",
+    "PiecewiseBandit",
+    "PiecewiseExperts",
     "ReplayBandit",
     "ReplayExperts",
     "StochasticBandit",
     "StochasticExperts",
+    "TestbedBandit",
     "View",
     "__version__",
     "compiled",

@@ -8,6 +8,7 @@ from bandit_agents._live.agent import ALGORITHMS
 from bandit_envs import ENV_IDS
 from bandit_envs._internal import Aspect
 from bandit_envs._world.attacks import ATTACKS
+from bandit_envs._world.noise import UNBOUNDED_NOISES
 from bandit_envs._world.regimes import ADVERSARIES
 
 AGENT_NAMES = [cls.name for cls in ALGORITHMS]
@@ -40,12 +41,29 @@ def variants():
             yield from ((env_id, {"adversary": name}) for name in ADVERSARIES)
         elif "Corrupted" in env_id:
             yield from ((env_id, {"attack": name, "budget": 20.5}) for name in ATTACKS)
+        elif "Testbed" in env_id:
+            yield env_id, {"drift": 0.1, "offset": -4, "noise": "student"}
         else:
             yield from ((env_id, {"noise": noise}) for noise in ("beta", "none"))
+    yield "Bandit/Stochastic-v0", {"noise": "gaussian", "means": [-3, -1, -2], "sigma": 2}
+    yield "Bandit/Corrupted-v0", {"noise": "student", "means": [-3, 7], "df": 1.5, "budget": 20.5}
+    yield "Bandit/Piecewise-v0", {"noise": "gaussian", "means": [[-3, 2], [5, -1]]}
+    yield "ExpertAdvice/Stochastic-v0", {"noise": "gaussian"}
 
 
 VARIANTS = list(variants())
 VARIANT_IDS = [f"{env_id}{options or ''}" for env_id, options in VARIANTS]
+
+
+def is_bounded(env_id, options):
+    return "Testbed" not in env_id and options.get("noise") not in UNBOUNDED_NOISES
+
+
+def able_to_play(agent, env_id, options):
+    """An agent's text, with a range for the rewards if this variant has none."""
+    if is_bounded(env_id, options):
+        return agent
+    return f"{agent}{',' if ':' in agent else ':'}low=-6,high=8,clip=True"
 
 
 def set_state(agent, **fields):

@@ -32,8 +32,8 @@ class CorruptReward(BanditWrapper):
     agent is paid that value in place of the reward drawn, or as near to it as the budget allows.
     The attack sees the true means where they are known, and else each arm's clean mean so far.
 
-    `info["corruption"]` gains what was spent. `regret` is removed, and `gap_regret`, which is
-    about uncorrupted means, stays.
+    `info["corruption"]` gains what was spent. `regret`, `dynamic_regret` and `best_pulls` are
+    removed, and `gap_regret`, which is about uncorrupted means, stays.
 
     Args:
         env: Any environment. Actions that are not discrete count as one arm.

@@ -19,9 +19,9 @@ from ._truth import Knowledge, Means, Regret, knowledge_of, last_means
 class ExpertAdvice(BanditWrapper):
     """Shows the observation to each expert, and their advice to the agent.
 
-    The new observation is the K × N advice, flattened. `info["regret"]` is recomputed against the
-    best expert where the arms' true means are known, and is otherwise removed. `gap_regret` is
-    removed.
+    The new observation is the K × N advice, flattened. Where the arms' true means are known,
+    `regret` and `dynamic_regret` are recomputed against the experts, and `best_pulls` stays.
+    Otherwise they are removed. `gap_regret` is removed.
 
     Args:
         env: Any environment with discrete actions.
@@ -80,14 +80,15 @@ class ExpertAdvice(BanditWrapper):
         self._regret = Regret()
         remove(info, *AGAINST_BEST)
         if self._inner.has_means:
-            info["regret"] = 0.0
+            info.update(self._regret.accounts)
         return self._consult(obs, t=1)
 
     def _change(self, arm: int, obs: Any, reward: float, info: Info) -> tuple[Any, float]:
         self._last_advice = self._advice
         remove(info, *AGAINST_BEST)
         if self._inner.has_means:
-            info["regret"] = self._regret.after(self._last_means(), arm)
+            self._regret.add(self._last_means(), arm)
+            info.update(self._regret.accounts)
         return self._consult(obs, t=self._paid.rounds + 2), reward
 
     def _consult(self, obs: Any, t: int) -> NDArray[np.float32]:

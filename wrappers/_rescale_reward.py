@@ -16,9 +16,10 @@ _SCALED = tuple(account.name for account in ACCOUNTS if account.in_reward_units)
 class RescaleReward(BanditWrapper):
     """Maps `low` to 0 and `high` to 1. With `low > high`, losses become rewards.
 
-    The figures in `info` are rescaled too. Turning losses into rewards changes which arm is best,
-    so `regret` is recomputed from the true means, and `gap_regret` is removed. A figure that
-    cannot be known, as when clipping may move a mean, is removed.
+    The figures in `info` are rescaled too, but for the count `best_pulls`. Turning losses into
+    rewards changes which arm is best, so `regret`, `dynamic_regret` and `best_pulls` are recomputed
+    from the true means, and `gap_regret` is removed. A figure that cannot be known, as when
+    clipping may move a mean, is removed.
 
     Args:
         env: Any environment.
@@ -73,8 +74,11 @@ class RescaleReward(BanditWrapper):
         for key in _SCALED:
             if key in info:
                 info[key] = info[key] / abs(self._span)
-        if self._inner.has_means and "regret" not in info:
-            info["regret"] = 0.0 if arm is None else self._regret.after(self._last_means(), arm)
+        if self._inner.has_means and not info.keys() >= self._regret.accounts.keys():
+            if arm is not None:
+                self._regret.add(self._last_means(), arm)
+            for key, figure in self._regret.accounts.items():
+                info.setdefault(key, figure)
 
     def _knowledge(self) -> Knowledge:
         return Knowledge(self._inner.has_means, true_accounts=True, unit_rewards=True)

@@ -54,7 +54,7 @@ class Knowledge:
     unit_rewards: bool = False
 
 
-_EVERYTHING = Knowledge(True, True, True)
+_OF_OUR_ENVS = {is_bounded: Knowledge(True, True, is_bounded) for is_bounded in (False, True)}
 
 
 def knowledge_of(watch: Watch) -> Knowledge:
@@ -62,7 +62,7 @@ def knowledge_of(watch: Watch) -> Knowledge:
     if watch.fault:
         return Knowledge()
     if isinstance(source, BanditEnv):
-        return _EVERYTHING
+        return _OF_OUR_ENVS[source._setting.is_bounded]
     if is_ours(source):
         return source._knowledge()  # type: ignore[no-any-return]
     has_means = watch.tells_means and not getattr(source, "n_experts", None)
@@ -95,7 +95,9 @@ def is_known_passive(layer: Any) -> bool:
 def surely_pays_unit_rewards(env: gym.Env[Any, Any]) -> bool:
     for layer in layers(env):
         if is_ours(layer) and Watch(layer).is_needless:
-            if isinstance(layer, BanditEnv) or layer._bounds_rewards:
+            if isinstance(layer, BanditEnv):
+                return layer._setting.is_bounded
+            if layer._bounds_rewards:
                 return True
         elif not is_known_passive(layer):
             break
@@ -103,11 +105,20 @@ def surely_pays_unit_rewards(env: gym.Env[Any, Any]) -> bool:
 
 
 class Regret:
-    """The regret against the best fixed comparator so far."""
+    """The accounts that can be worked out from each round's means.
+
+    Attributes:
+        accounts: Their values so far, by their keys in `info`.
+    """
 
     def __init__(self) -> None:
         self._against_each: Any = 0.0
+        self.accounts = {"regret": 0.0, "dynamic_regret": 0.0, "best_pulls": 0.0}
 
-    def after(self, means: Means, arm: int) -> float:
-        self._against_each = self._against_each + (means.comparators - means.arms[arm])
-        return float(self._against_each.max())
+    def add(self, means: Means, arm: int) -> None:
+        accounts, played = self.accounts, means.arms[arm]
+        shortfalls = means.comparators - played
+        self._against_each = self._against_each + shortfalls
+        accounts["regret"] = float(self._against_each.max())
+        accounts["dynamic_regret"] += float(shortfalls.max())
+        accounts["best_pulls"] += float(played == means.arms.max())

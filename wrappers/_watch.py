@@ -14,6 +14,8 @@ from bandit_envs._internal import ACCOUNT_NAMES
 Env = gym.Env[Any, Any]
 _ROUNDING = 2e-7  # A reward may be cast to float32.
 _TRIED_ACTIONS = 1000
+_UNIT_REWARDS = 0.0, 0.25, 0.5, 0.75, 1.0
+_FAR_REWARD = 2.0**20  # Unbounded noise can reach any clip, and so move a mean.
 REWARDS, ACTIONS, STEPS = "the rewards", "the actions", "the steps or resets"
 
 
@@ -204,6 +206,8 @@ class Watch:
         if isinstance(source, BanditEnv):
             if source._blueprint.noise == "bernoulli":
                 return 0.0, 1.0
+            if not source._setting.is_bounded:
+                return -_FAR_REWARD, *_UNIT_REWARDS, _FAR_REWARD
         elif not source._knowledge().unit_rewards:
             return ()
-        return 0.0, 0.25, 0.5, 0.75, 1.0
+        return _UNIT_REWARDS

@@ -41,6 +41,8 @@ class Trace(TraceData):
         arm_names: A table's names for the arms.
         expert_names: The experts' names.
         n_arms: The number of arms.
+        dynamic_regret: The cumulative regret against each round's best arm or expert.
+        best_pulls: The number of rounds so far in which a best arm was played.
     """
 
     def to_frame(self) -> "pd.DataFrame":
@@ -56,11 +58,11 @@ class Trace(TraceData):
         return pd.DataFrame({name: cells for name, cells in columns.items() if cells is not None})
 
     def plot(self, what: str | None = None, *, ax: Any = None) -> "Figure":
-        """Draw one panel, or by default all that were recorded.
+        """Draw one panel, or by default all that were recorded but the last two named below.
 
         Args:
-            what: `"arms"`, `"rewards"`, `"regret"`, `"probabilities"`, `"expert_weights"` or
-                `"beta"`.
+            what: `"arms"`, `"rewards"`, `"regret"`, `"probabilities"`, `"expert_weights"`,
+                `"beta"`, `"dynamic_regret"` or `"best_pulls"`.
             ax: The axes to draw on. Without `what`, they get the weights or the probabilities.
         """
         from .results.trace_plots import plot_trace

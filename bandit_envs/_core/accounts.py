@@ -20,5 +20,7 @@ ACCOUNTS = (
     Account("regret", "regret", against_best=True),
     Account("gap_regret", "gap regret", against_best=True, survives_corruption=True),
     Account("corruption", "corruption", survives_corruption=True),
+    Account("dynamic_regret", "dynamic regret", against_best=True),
+    Account("best_pulls", "best pulls", against_best=True, in_reward_units=False),
 )
 ACCOUNT_NAMES = tuple(account.name for account in ACCOUNTS)

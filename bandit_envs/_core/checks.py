@@ -13,7 +13,14 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from .limits import MAX_ADVICE_ENTRIES, MAX_ARMS, MAX_EXPERTS, TooLargeError, require_memory
+from .limits import (
+    MAX_ADVICE_ENTRIES,
+    MAX_ARMS,
+    MAX_EXPERTS,
+    MAX_MEAN,
+    TooLargeError,
+    require_memory,
+)
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -131,18 +138,33 @@ def unit_vector(
     name: str, value: Any, size: int | None = None, limit: int = MAX_ARMS
 ) -> NDArray[np.float64]:
     """A private copy of a non-empty list of numbers in [0, 1]."""
+    return mean_vector(name, value, size, limit, is_bounded=True)
+
+
+def mean_vector(
+    name: str, value: Any, size: int | None = None, limit: int = MAX_ARMS, *, is_bounded: bool
+) -> NDArray[np.float64]:
+    """A private copy of a non-empty list of means, which lie in [0, 1] if `is_bounded`."""
     if (held := entries(value)) > limit:
         raise TooLargeError(f"{name} has {held:,} entries, which is past the limit of {limit:,}.")
     vector = float_array(name, value)
     if vector.ndim != 1 or vector.size == 0 or size not in (None, vector.size):
         count = "one or more" if size is None else size
-        raise ValueError(
-            f"{name} must be a list of {count} numbers in [0, 1], but has shape {vector.shape}."
-        )
-    if not (vector.min() >= 0 and vector.max() <= 1):
-        index = int(np.argmin((vector >= 0) & (vector <= 1)))
-        raise ValueError(f"{name} must lie in [0, 1], but entry {index} is {vector[index]}.")
+        kind = "numbers in [0, 1]" if is_bounded else "finite numbers"
+        raise ValueError(f"{name} must be a list of {count} {kind}, but has shape {vector.shape}.")
+    require_means(name, vector, is_bounded)
     return vector
+
+
+def require_means(name: str, means: NDArray[np.float64], is_bounded: bool) -> None:
+    """Refuse a list or a table that has an entry out of range."""
+    least, most = (0, 1) if is_bounded else (-MAX_MEAN, MAX_MEAN)
+    if not (means.min() >= least and means.max() <= most):
+        index = int(np.argmin((means >= least) & (means <= most)))
+        row, column = divmod(index, means.shape[-1])
+        place = f"entry {column}" + (f" of row {row}" if means.ndim > 1 else "")
+        rule = "lie in [0, 1]" if is_bounded else f"be finite, and at most {MAX_MEAN:g} in size"
+        raise ValueError(f"{name} must {rule}, but {place} is {means.flat[index]}.")
 
 
 def arm_number(name: str, value: Any, n_arms: int) -> int:

@@ -1,4 +1,4 @@
-"""The five environments for arms."""
+"""The environments for arms."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from .._core.checks import checks_options
 from .._core.sharing import read_once
 from .._world import plans
+from .._world.noise import DEFAULT_DF, DEFAULT_SIGMA, keeps_unit_range
 from .._world.plans import DEFAULT_GAP, DEFAULT_HORIZON, DEFAULT_SIZE
 from .._world.user_rules import View
 from .base import BanditEnv, checked_attack
@@ -24,7 +25,10 @@ class StochasticBandit(BanditEnv):
         n_arms: The number of arms, without `means` (8).
         gap: Without `means`, one arm has (1 + gap)/2 and the others (1 − gap)/2 (0.125).
         horizon: The number of rounds in an episode.
-        noise: `"bernoulli"`, `"beta"` or `"none"`.
+        noise: `"bernoulli"`, `"beta"` or `"none"`, which pay in [0, 1], or `"gaussian"` or
+            `"student"`, with which means may be any finite numbers.
+        sigma: The scale of Gaussian or Student noise.
+        df: The degrees of freedom of Student noise, above 1.
         instance_seed: Places the best arm, without `means`.
         shuffle: Permute the arms at each reset.
         render_mode: `"ansi"`, `"rgb_array"` or `None`.
@@ -46,12 +50,18 @@ class StochasticBandit(BanditEnv):
         gap: float | None = None,
         horizon: int = DEFAULT_HORIZON,
         noise: str = "bernoulli",
+        sigma: float = DEFAULT_SIGMA,
+        df: float = DEFAULT_DF,
         instance_seed: int = 0,
         shuffle: bool = False,
         render_mode: str | None = None,
     ) -> None:
-        plan = plans.stochastic_plan("n_arms", n_arms, means, gap, horizon, instance_seed, "means")
-        super().__init__(plan, noise=noise, shuffle=shuffle, render_mode=render_mode)
+        plan = plans.stochastic_plan(
+            "n_arms", n_arms, means, gap, horizon, instance_seed, "means", keeps_unit_range(noise)
+        )
+        super().__init__(
+            plan, noise=noise, sigma=sigma, df=df, shuffle=shuffle, render_mode=render_mode
+        )
 
 
 class ConstrainedBandit(BanditEnv):
@@ -78,12 +88,16 @@ class ConstrainedBandit(BanditEnv):
         gap: ArrayLike = DEFAULT_GAP,
         horizon: int = DEFAULT_HORIZON,
         noise: str = "bernoulli",
+        sigma: float = DEFAULT_SIGMA,
+        df: float = DEFAULT_DF,
         instance_seed: int = 0,
         shuffle: bool = False,
         render_mode: str | None = None,
     ) -> None:
         plan = plans.constrained_plan("n_arms", n_arms, gap, horizon, instance_seed)
-        super().__init__(plan, noise=noise, shuffle=shuffle, render_mode=render_mode)
+        super().__init__(
+            plan, noise=noise, sigma=sigma, df=df, shuffle=shuffle, render_mode=render_mode
+        )
 
 
 class AdversarialBandit(BanditEnv):
@@ -114,12 +128,16 @@ class AdversarialBandit(BanditEnv):
         adversary: str | Callable[[View], ArrayLike] = "switching",
         horizon: int = DEFAULT_HORIZON,
         noise: str = "bernoulli",
+        sigma: float = DEFAULT_SIGMA,
+        df: float = DEFAULT_DF,
         instance_seed: int = 0,
         shuffle: bool = False,
         render_mode: str | None = None,
     ) -> None:
         plan = plans.adversarial_plan("n_arms", n_arms, gap, adversary, horizon, instance_seed)
-        super().__init__(plan, noise=noise, shuffle=shuffle, render_mode=render_mode)
+        super().__init__(
+            plan, noise=noise, sigma=sigma, df=df, shuffle=shuffle, render_mode=render_mode
+        )
 
 
 class CorruptedBandit(BanditEnv):
@@ -149,17 +167,128 @@ class CorruptedBandit(BanditEnv):
         attack: str | Callable[[View, Any], ArrayLike] = "flip",
         horizon: int = DEFAULT_HORIZON,
         noise: str = "bernoulli",
+        sigma: float = DEFAULT_SIGMA,
+        df: float = DEFAULT_DF,
         instance_seed: int = 0,
         shuffle: bool = False,
         render_mode: str | None = None,
     ) -> None:
         super().__init__(
-            plans.stochastic_plan("n_arms", n_arms, means, gap, horizon, instance_seed, "means"),
+            plans.stochastic_plan(
+                "n_arms",
+                n_arms,
+                means,
+                gap,
+                horizon,
+                instance_seed,
+                "means",
+                keeps_unit_range(noise),
+            ),
             noise=noise,
+            sigma=sigma,
+            df=df,
             attack=checked_attack(attack),
             budget=budget,
             shuffle=shuffle,
             render_mode=render_mode,
+        )
+
+
+class TestbedBandit(BanditEnv):
+    """`Bandit/Testbed-v0`: Sutton and Barto's testbed. Each reset draws standard normal means.
+
+    Args:
+        n_arms: The number of arms.
+        offset: A number added to every mean.
+        drift: The standard deviation of the normal step that each mean takes after each round.
+        noise: `"gaussian"`, `"student"` or `"none"`.
+
+    The other arguments are those of `StochasticBandit`.
+
+    Examples:
+        >>> env = TestbedBandit(offset=100)
+        >>> _ = env.reset(seed=0)
+        >>> 90 < env.step(0)[1] < 110
+        True
+    """
+
+    __test__ = False  # Or pytest would take it, by its name, for a class of tests.
+
+    @checks_options
+    def __init__(
+        self,
+        *,
+        n_arms: int = 10,
+        horizon: int = 1000,
+        offset: float = 0,
+        drift: float = 0,
+        noise: str = "gaussian",
+        sigma: float = DEFAULT_SIGMA,
+        df: float = DEFAULT_DF,
+        shuffle: bool = False,
+        render_mode: str | None = None,
+    ) -> None:
+        if keeps_unit_range(noise) and noise != "none":
+            raise ValueError(
+                f"noise={noise!r} needs means in [0, 1], but the testbed's are normal. "
+                "Use 'gaussian', 'student' or 'none'."
+            )
+        plan = plans.testbed_plan(n_arms, horizon, offset, drift)
+        super().__init__(
+            plan, noise=noise, sigma=sigma, df=df, shuffle=shuffle, render_mode=render_mode
+        )
+
+
+class PiecewiseBandit(BanditEnv):
+    """`Bandit/Piecewise-v0`: the means stand still within each segment, and jump between them.
+
+    Args:
+        means: A row of the arms' means for each segment. There may be a row for every round.
+        change_points: The number of rounds played before each change. By default the segments
+            are equal, whatever the horizon.
+        n_arms: The number of arms, without `means` (8).
+        gap: Without `means`, the arms take turns to lead by this much (0.4), in five segments
+            or in those of `change_points`.
+        instance_seed: Orders those turns.
+
+    The other arguments are those of `StochasticBandit`.
+
+    Examples:
+        >>> env = PiecewiseBandit([[1, 0], [0, 1]], change_points=[2], noise="none")
+        >>> _ = env.reset(seed=0)
+        >>> [env.step(0)[4]["dynamic_regret"] for _ in range(4)]
+        [0.0, 0.0, 1.0, 2.0]
+    """
+
+    @checks_options
+    def __init__(
+        self,
+        means: ArrayLike | None = None,
+        *,
+        change_points: ArrayLike | None = None,
+        n_arms: int | None = None,
+        gap: float | None = None,
+        horizon: int = DEFAULT_HORIZON,
+        noise: str = "bernoulli",
+        sigma: float = DEFAULT_SIGMA,
+        df: float = DEFAULT_DF,
+        instance_seed: int = 0,
+        shuffle: bool = False,
+        render_mode: str | None = None,
+    ) -> None:
+        plan = plans.piecewise_plan(
+            "n_arms",
+            n_arms,
+            means,
+            change_points,
+            gap,
+            horizon,
+            instance_seed,
+            "means",
+            keeps_unit_range(noise),
+        )
+        super().__init__(
+            plan, noise=noise, sigma=sigma, df=df, shuffle=shuffle, render_mode=render_mode
         )
 
 

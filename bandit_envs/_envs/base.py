@@ -14,9 +14,9 @@ from .._core.accounts import ACCOUNT_NAMES
 from .._core.limits import require_memory
 from .._core.setting import Setting
 from .._world.attacks import ATTACKS
-from .._world.blueprint import Blueprint
+from .._world.blueprint import Blueprint, FixedLaw
 from .._world.episode import Episode
-from .._world.noise import NOISES
+from .._world.noise import DEFAULT_DF, DEFAULT_SIGMA, checked_shape, keeps_unit_range
 from .._world.plans import checked_horizon
 from .._world.regimes.plan import Plan
 from .._world.rounds import REGRET
@@ -38,7 +38,8 @@ class _NoRoundYetError(ResetNeededError, AttributeError):
 class BanditEnv(gym.Env[Observation, Any]):
     """The base of every environment here. Make one with `gym.make` or a subclass.
 
-    Each step's `info` holds the cumulative `regret`, `gap_regret` and `corruption`.
+    Each step's `info` holds the cumulative `regret`, `gap_regret`, `corruption`,
+    `dynamic_regret` and `best_pulls`.
 
     Attributes:
         arm_names: A table's names for the arms, or `None`.
@@ -59,18 +60,25 @@ class BanditEnv(gym.Env[Observation, Any]):
         advised_arms: int | None = None,
         sharpness: float | None = None,
         noise: str,
+        sigma: float = DEFAULT_SIGMA,
+        df: float = DEFAULT_DF,
         attack: str | Callable[..., Any] | None = None,
         budget: float = 0,
         shuffle: bool,
         render_mode: str | None,
     ) -> None:
         setting = Setting.checked(advised_arms, plan.size) if advised_arms else Setting(plan.size)
+        is_bounded = keeps_unit_range(noise) and plan.is_bounded
+        setting = dataclasses.replace(setting, is_bounded=is_bounded)
+        sigma, df = checked_shape(noise, sigma, df)
         if render_mode is not None:
             check.choice("render_mode", render_mode, self.metadata["render_modes"])
         blueprint = Blueprint(
             setting,
             plan,
-            noise=check.choice("noise", noise, NOISES),
+            noise=noise,
+            sigma=sigma,
+            df=df,
             sharpness=sharpness,
             attack=copy.deepcopy(attack),
             budget=check.number("budget", budget, 0),
@@ -178,6 +186,16 @@ class BanditEnv(gym.Env[Observation, Any]):
     @property
     def _setting(self) -> Setting:
         return self._blueprint.setting
+
+    @property
+    def _best_arm_changes(self) -> bool:
+        """Whether the best changes by design, so that dynamic regret is the figure to lead with."""
+        return self._blueprint.plan.best_changes
+
+    @property
+    def _fixed_law(self) -> FixedLaw | None:
+        """The arms' law, if it is the same in every round and run, with no attack or advice."""
+        return self._blueprint.fixed_law
 
     @property
     def _calls_python(self) -> bool:

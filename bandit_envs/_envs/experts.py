@@ -1,4 +1,4 @@
-"""The five environments for expert advice. Their regimes drive the experts' accuracies."""
+"""The environments for expert advice. Their regimes drive the experts' accuracies."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -13,6 +13,7 @@ from .._core.limits import MAX_ADVICE_ENTRIES, TooLargeError, require_memory
 from .._core.paths import user_path
 from .._core.sharing import read_once
 from .._world import plans
+from .._world.noise import DEFAULT_DF, DEFAULT_SIGMA
 from .._world.plans import DEFAULT_GAP, DEFAULT_HORIZON, DEFAULT_SIZE
 from .._world.regimes.plan import Plan
 from .._world.user_rules import View
@@ -30,12 +31,16 @@ class _GeneratedAdvice(BanditEnv):
         )
 
 
+def _named_accuracies(accuracies: Any, means: Any) -> tuple[str, Any]:
+    if accuracies is not None and means is not None:
+        raise ValueError("Give accuracies or means, not both: they name the same thing.")
+    return ("accuracies", accuracies) if means is None else ("means", means)
+
+
 def _accuracy_plan(
     n_experts: Any, accuracies: Any, means: Any, gap: Any, horizon: Any, instance_seed: Any
 ) -> Plan:
-    if accuracies is not None and means is not None:
-        raise ValueError("Give accuracies or means, not both: they name the same thing.")
-    source, listed = ("accuracies", accuracies) if means is None else ("means", means)
+    source, listed = _named_accuracies(accuracies, means)
     if listed is None and gap is None:
         listed = np.linspace(0.9, 0.3, plans.checked_size("n_experts", n_experts))
         if instance_seed is not None:
@@ -60,7 +65,10 @@ class StochasticExperts(_GeneratedAdvice):
         gap: In place of `accuracies`: one expert has (1 + gap)/2 and the others (1 − gap)/2.
         sharpness: The weight on the named arm; the rest is spread over all arms. 1 is one-hot.
         horizon: The number of rounds in an episode.
-        noise: `"bernoulli"`, `"beta"` or `"none"`.
+        noise: `"bernoulli"`, `"beta"` or `"none"`, which pay in [0, 1], or `"gaussian"` or
+            `"student"`, which are unbounded.
+        sigma: The scale of Gaussian or Student noise.
+        df: The degrees of freedom of Student noise, above 1.
         instance_seed: Places the best expert, without `accuracies`.
         shuffle: Permute the experts at each reset.
         render_mode: `"ansi"`, `"rgb_array"` or `None`.
@@ -84,13 +92,22 @@ class StochasticExperts(_GeneratedAdvice):
         sharpness: float = 0.9,
         horizon: int = DEFAULT_HORIZON,
         noise: str = "bernoulli",
+        sigma: float = DEFAULT_SIGMA,
+        df: float = DEFAULT_DF,
         instance_seed: int | None = None,
         shuffle: bool = False,
         render_mode: str | None = None,
     ) -> None:
         plan = _accuracy_plan(n_experts, accuracies, means, gap, horizon, instance_seed)
         super().__init__(
-            plan, n_arms, sharpness, noise=noise, shuffle=shuffle, render_mode=render_mode
+            plan,
+            n_arms,
+            sharpness,
+            noise=noise,
+            sigma=sigma,
+            df=df,
+            shuffle=shuffle,
+            render_mode=render_mode,
         )
 
 
@@ -113,13 +130,22 @@ class ConstrainedExperts(_GeneratedAdvice):
         sharpness: float = 0.9,
         horizon: int = DEFAULT_HORIZON,
         noise: str = "bernoulli",
+        sigma: float = DEFAULT_SIGMA,
+        df: float = DEFAULT_DF,
         instance_seed: int = 0,
         shuffle: bool = False,
         render_mode: str | None = None,
     ) -> None:
         plan = plans.constrained_plan("n_experts", n_experts, gap, horizon, instance_seed)
         super().__init__(
-            plan, n_arms, sharpness, noise=noise, shuffle=shuffle, render_mode=render_mode
+            plan,
+            n_arms,
+            sharpness,
+            noise=noise,
+            sigma=sigma,
+            df=df,
+            shuffle=shuffle,
+            render_mode=render_mode,
         )
 
 
@@ -145,6 +171,8 @@ class AdversarialExperts(_GeneratedAdvice):
         sharpness: float = 0.9,
         horizon: int = DEFAULT_HORIZON,
         noise: str = "bernoulli",
+        sigma: float = DEFAULT_SIGMA,
+        df: float = DEFAULT_DF,
         instance_seed: int = 0,
         shuffle: bool = False,
         render_mode: str | None = None,
@@ -153,7 +181,14 @@ class AdversarialExperts(_GeneratedAdvice):
             "n_experts", n_experts, gap, adversary, horizon, instance_seed
         )
         super().__init__(
-            plan, n_arms, sharpness, noise=noise, shuffle=shuffle, render_mode=render_mode
+            plan,
+            n_arms,
+            sharpness,
+            noise=noise,
+            sigma=sigma,
+            df=df,
+            shuffle=shuffle,
+            render_mode=render_mode,
         )
 
 
@@ -178,6 +213,8 @@ class CorruptedExperts(_GeneratedAdvice):
         sharpness: float = 0.9,
         horizon: int = DEFAULT_HORIZON,
         noise: str = "bernoulli",
+        sigma: float = DEFAULT_SIGMA,
+        df: float = DEFAULT_DF,
         instance_seed: int | None = None,
         shuffle: bool = False,
         render_mode: str | None = None,
@@ -187,8 +224,55 @@ class CorruptedExperts(_GeneratedAdvice):
             n_arms,
             sharpness,
             noise=noise,
+            sigma=sigma,
+            df=df,
             attack=checked_attack(attack),
             budget=budget,
+            shuffle=shuffle,
+            render_mode=render_mode,
+        )
+
+
+class PiecewiseExperts(_GeneratedAdvice):
+    """`ExpertAdvice/Piecewise-v0`: the accuracies stand still within each segment.
+
+    Args:
+        accuracies: A row of the experts' accuracies for each segment.
+
+    `change_points`, `gap` and `instance_seed` are those of `PiecewiseBandit`, and the other
+    arguments those of `StochasticExperts`.
+    """
+
+    @checks_options
+    def __init__(
+        self,
+        *,
+        n_experts: int | None = None,
+        n_arms: int = 4,
+        accuracies: ArrayLike | None = None,
+        means: ArrayLike | None = None,
+        change_points: ArrayLike | None = None,
+        gap: float | None = None,
+        sharpness: float = 0.9,
+        horizon: int = DEFAULT_HORIZON,
+        noise: str = "bernoulli",
+        sigma: float = DEFAULT_SIGMA,
+        df: float = DEFAULT_DF,
+        instance_seed: int = 0,
+        shuffle: bool = False,
+        render_mode: str | None = None,
+    ) -> None:
+        source, rows = _named_accuracies(accuracies, means)
+        plan = plans.piecewise_plan(
+            "n_experts", n_experts, rows, change_points, gap, horizon, instance_seed, source
+        )
+        super().__init__(
+            plan,
+            n_arms,
+            sharpness,
+            noise=noise,
+            sigma=sigma,
+            df=df,
             shuffle=shuffle,
             render_mode=render_mode,
         )

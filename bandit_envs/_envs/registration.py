@@ -6,6 +6,10 @@ _CLASSES = {
     f"{namespace}/{regime}-v0": f"{regime}{suffix}"
     for namespace, suffix in (("Bandit", "Bandit"), ("ExpertAdvice", "Experts"))
     for regime in ("Stochastic", "Constrained", "Adversarial", "Corrupted", "Replay")
+} | {
+    "Bandit/Testbed-v0": "TestbedBandit",
+    "Bandit/Piecewise-v0": "PiecewiseBandit",
+    "ExpertAdvice/Piecewise-v0": "PiecewiseExperts",
 }
 ENV_IDS = tuple(_CLASSES)
 

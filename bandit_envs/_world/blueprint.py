@@ -2,22 +2,30 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._core.accounts import ACCOUNTS
 from .._core.setting import Advice, Setting
-from .._jit import Ints
+from .._jit import Floats, Ints
 from .._jit.random import Stream
 from . import context
 from .attacks import ATTACKS, AttackState
 from .board import NEVER, Board
 from .ledger import new_ledger
-from .noise import NOISES
+from .noise import DEFAULT_DF, DEFAULT_SIGMA, NOISES
 from .regimes.plan import Plan
 from .rounds import play
 from .world import World
+
+
+class FixedLaw(NamedTuple):
+    """Rewards that follow one law in every round and run. The means are before any shuffle."""
+
+    means: Floats
+    noise: str
+    sigma: float
 
 
 @dataclass(frozen=True)
@@ -31,6 +39,8 @@ class Blueprint:
     sharpness: float | None = None  # Of generated advice.
     attack: str | Callable[..., Any] | None = None
     budget: float = 0.0
+    sigma: float = DEFAULT_SIGMA
+    df: float = DEFAULT_DF
 
     @property
     def calls_python(self) -> bool:
@@ -43,6 +53,13 @@ class Blueprint:
     @property
     def observation_size(self) -> int:
         return self.setting.context_size or 1
+
+    @property
+    def fixed_law(self) -> FixedLaw | None:
+        means = self.plan.fixed_means
+        if means is None or self.attack is not None or self.setting.context is not None:
+            return None
+        return FixedLaw(means(self.plan.horizon).copy(), self.noise, self.sigma)
 
     def new_world(self, rng: np.random.Generator) -> World:
         world = self.blank_world()
@@ -65,6 +82,9 @@ class Blueprint:
             ledger=new_ledger(n_choices),
             rng=Stream(),
             noise=NOISES.index(self.noise),
+            sigma=self.sigma,
+            df=self.df,
+            is_bounded=self.setting.is_bounded,
             open_until=board.horizon,
             next_change=NEVER,
             truly_best=-1,

@@ -21,5 +21,7 @@ def corrupt(world: World) -> None:
     left = world.budget - world.corruption
     for arm in range(len(means)):
         scaled = means[arm] + (proposal[arm] - means[arm]) * (left / cost)
-        paid[arm] = proposal[arm] if cost <= left else min(max(scaled, 0.0), 1.0)
+        if world.is_bounded:
+            scaled = min(max(scaled, 0.0), 1.0)
+        paid[arm] = proposal[arm] if cost <= left else scaled
     world.corruption = min(world.corruption + cost, world.budget) if cost < left else world.budget

@@ -16,6 +16,7 @@ class Ledger(Struct):
     top: float  # The largest of them.
     rounds: int
     shortfall: float  # The sum of `top` less the played arm's mean.
+    earlier_shortfall: float  # The same, over all rounds before the means last changed.
     contenders: Ints  # The comparators that can be the best before the means change again.
     n_contenders: int  # 0 until they are needed.
 
@@ -28,13 +29,14 @@ def new_ledger(size: int) -> Ledger:
 def change_means(ledger: Ledger, new_means: Floats) -> None:
     settled, means = ledger.settled, ledger.means
     rounds, shortfall, old_top = float(ledger.rounds), ledger.shortfall, ledger.top
-    top = 0.0
+    top = -np.inf
     for i in range(len(settled)):
         settled[i] += rounds * (means[i] - old_top) + shortfall
         means[i] = new_means[i]
         top = greater(top, new_means[i])
     ledger.top = top
     ledger.rounds = 0
+    ledger.earlier_shortfall += shortfall
     ledger.shortfall = 0.0
     ledger.n_contenders = 0
 
@@ -43,6 +45,11 @@ def change_means(ledger: Ledger, new_means: Floats) -> None:
 def record(ledger: Ledger, played_mean: float) -> None:
     ledger.rounds += 1
     ledger.shortfall += ledger.top - played_mean
+
+
+@inline
+def dynamic_regret(ledger: Ledger) -> float:
+    return ledger.earlier_shortfall + ledger.shortfall
 
 
 @helper

@@ -9,18 +9,28 @@ from typing import Any
 import numpy as np
 
 from .._core import checks as check
-from .._core.limits import MAX_ARMS, MAX_EXPERTS, MAX_HORIZON
+from .._core.limits import (
+    MAX_ARMS,
+    MAX_EXPERTS,
+    MAX_HORIZON,
+    MAX_MEAN,
+    TooLargeError,
+    require_memory,
+)
 from .._core.sharing import one_copy
-from .._jit import Floats, Matrix, SingleMatrix
+from .._jit import Floats, Ints, Matrix, SingleMatrix
 from .regimes import ADVERSARIES
 from .regimes.constrained import constrained
+from .regimes.piecewise import piecewise
 from .regimes.plan import Instance, Plan, Regime
 from .regimes.replay import ORDERS, replay
-from .regimes.stochastic import fixed
+from .regimes.stochastic import fixed, minimax_means
+from .regimes.testbed import testbed
 
 DEFAULT_SIZE = 8
 DEFAULT_GAP = 0.125
 DEFAULT_HORIZON = 10_000
+_DEFAULT_SEGMENTS, _SEGMENT_GAP = 5, 0.4
 _LIMITS = {"n_arms": MAX_ARMS, "n_experts": MAX_EXPERTS}
 
 
@@ -60,16 +70,32 @@ def _from_instance(
     return make(dataclasses.replace(instance, horizon=horizon))
 
 
-def _drawn_means(draw: Callable[..., Any], size: int | None, rng: np.random.Generator) -> Floats:
-    return check.unit_vector("The result of means(rng)", copy.deepcopy(draw)(rng), size)
+def _at_any_horizon(means: Floats, _: int) -> Floats:
+    return means
 
 
-def _redrawn(draw: Callable[..., Any], size: int, _: int, rng: np.random.Generator) -> Regime:
-    return fixed(_drawn_means(draw, size, rng))
+def _drawn_means(
+    draw: Callable[..., Any], size: int | None, is_bounded: bool, rng: np.random.Generator
+) -> Floats:
+    drawn = copy.deepcopy(draw)(rng)
+    return check.mean_vector("The result of means(rng)", drawn, size, is_bounded=is_bounded)
+
+
+def _redrawn(
+    draw: Callable[..., Any], size: int, is_bounded: bool, _: int, rng: np.random.Generator
+) -> Regime:
+    return fixed(_drawn_means(draw, size, is_bounded, rng))
 
 
 def stochastic_plan(
-    name: str, size: Any, means: Any, gap: Any, horizon: Any, instance_seed: Any, source: str
+    name: str,
+    size: Any,
+    means: Any,
+    gap: Any,
+    horizon: Any,
+    instance_seed: Any,
+    source: str,
+    is_bounded: bool = True,
 ) -> Plan:
     """`name` is the argument that counts arms or experts, and `source` the one that lists means."""
     if means is None:
@@ -78,11 +104,13 @@ def stochastic_plan(
         raise ValueError(f"Give {source} or gap, not both: {source} already fixes the gaps.")
     rng, horizon = instance_rng(instance_seed), checked_horizon(horizon)
     if callable(means):
-        size = _listed_size(name, size, source, _drawn_means(means, None, rng))
-        return Plan(size, horizon, partial(_redrawn, copy.deepcopy(means), size), redraws=True)
-    means = check.unit_vector(source, means, limit=_LIMITS[name])
+        size = _listed_size(name, size, source, _drawn_means(means, None, is_bounded, rng))
+        start = partial(_redrawn, copy.deepcopy(means), size, is_bounded)
+        return Plan(size, horizon, start, redraws=True)
+    means = check.mean_vector(source, means, limit=_LIMITS[name], is_bounded=is_bounded)
     size = _listed_size(name, size, source, means)
-    return Plan(size, horizon, partial(_from_array, fixed, means))
+    start = partial(_from_array, fixed, means)
+    return Plan(size, horizon, start, fixed_means=partial(_at_any_horizon, means))
 
 
 def constrained_plan(name: str, size: Any, gap: Any, horizon: Any, instance_seed: Any) -> Plan:
@@ -105,7 +133,89 @@ def adversarial_plan(
     if callable(adversary):
         return Plan(instance.size, instance.horizon, adversary=copy.deepcopy(adversary))
     make = ADVERSARIES[check.choice("adversary", adversary, ADVERSARIES)]
-    return Plan(instance.size, instance.horizon, partial(_from_instance, make, instance))
+    start = partial(_from_instance, make, instance)
+    fixed_means = partial(minimax_means, instance) if adversary == "minimax" else None
+    return Plan(instance.size, instance.horizon, start, fixed_means=fixed_means)
+
+
+def testbed_plan(size: Any, horizon: Any, offset: Any, drift: Any) -> Plan:
+    size, horizon = checked_size("n_arms", size), checked_horizon(horizon)
+    offset = check.number("offset", offset, -MAX_MEAN, MAX_MEAN)
+    drift = check.number("drift", drift, 0, MAX_MEAN)
+    start = partial(testbed, size, offset, drift)
+    return Plan(size, horizon, start, redraws=True, is_bounded=False, best_changes=drift > 0)
+
+
+def piecewise_plan(
+    name: str,
+    size: Any,
+    means: Any,
+    change_points: Any,
+    gap: Any,
+    horizon: Any,
+    instance_seed: Any,
+    source: str,
+    is_bounded: bool = True,
+) -> Plan:
+    """`name` and `source` are as for `stochastic_plan`."""
+    points = np.zeros(0, np.int64) if change_points is None else _change_points(change_points)
+    rng, last_change = instance_rng(instance_seed), int(points.max(initial=0))
+    if means is None:
+        count = _DEFAULT_SEGMENTS if change_points is None else len(points) + 1
+        rows = _passing_lead(checked_size(name, size), count, gap, rng)
+    elif gap is not None:
+        raise ValueError(f"Give {source} or gap, not both: {source} already fixes the gaps.")
+    else:
+        rows = _segment_rows(source, means, is_bounded)
+        if change_points is not None and len(points) != len(rows) - 1:
+            raise ValueError(
+                f"{source} has {check.counted(len(rows), 'row')}, so change_points must have "
+                f"{check.counted(len(rows) - 1, 'number')}, not {len(points):,}."
+            )
+        last_change = max(last_change, len(rows) - 1)
+    size = _listed_size(name, size, f"each row of {source}", rows[0])
+    start = partial(piecewise, one_copy(rows), points)
+    return Plan(size, checked_horizon(horizon), start, best_changes=True, last_change=last_change)
+
+
+def _passing_lead(size: int, count: int, gap: Any, rng: np.random.Generator) -> Matrix:
+    """One is high in each segment, and the others are low. They take turns in a random order."""
+    gap = check.number("gap", _SEGMENT_GAP if gap is None else gap, 0, 1)
+    require_memory(8 * count * size, "The means of so many segments")
+    rows = np.full((count, size), (1 - gap) / 2)
+    leaders = rng.choice(size, min(size, count), replace=False)
+    rows[np.arange(count), np.resize(leaders, count)] = (1 + gap) / 2
+    return rows
+
+
+def _segment_rows(source: str, means: Any, is_bounded: bool) -> Matrix:
+    rule = f"{source} must have a row of numbers for each segment, all of one length"
+    try:
+        rows = check.float_array(source, means)
+    except TooLargeError:
+        raise
+    except ValueError:
+        raise ValueError(f"{rule}, not {check.shown(means)}.") from None
+    if rows.ndim != 2 or not rows.size:
+        raise ValueError(f"{rule}, but has shape {rows.shape}.")
+    check.require_means(source, rows, is_bounded)
+    return rows
+
+
+def _change_points(given: Any) -> Ints:
+    rule = "change_points must list the number of rounds played before each change"
+    points = check.float_array("change_points", given)
+    if points.ndim != 1 or np.asarray(given).dtype == np.bool_:
+        raise ValueError(f"{rule}, as in [100, 250], not {check.shown(given)}.")
+    fits = (points == np.floor(points)) & (points <= MAX_HORIZON)
+    fits &= points > np.append(0, points[:-1])
+    if not fits.all():
+        index = int(fits.argmin())
+        raise ValueError(
+            f"{rule}: whole numbers that rise from 1 or more and stay below the horizon. "
+            f"But entry {index} is {points[index]:.15g}."
+        )
+    return points.astype(np.int64)
 
 
 def replay_plan(

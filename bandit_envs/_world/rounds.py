@@ -4,13 +4,15 @@ import math
 
 from .._core.accounts import ACCOUNT_NAMES
 from .._jit import call, helper, inline, kernel
+from .._jit.maths import greater
 from .context import advised_mean, set_up_round
 from .corruption import corrupt, is_attacked
-from .ledger import change_means, record, regret
+from .ledger import change_means, dynamic_regret, record, regret
 from .noise import draw_reward
 from .world import World, may_play, run_regime
 
 REGRET, _GAP_REGRET, _CORRUPTION = map(ACCOUNT_NAMES.index, ("regret", "gap_regret", "corruption"))
+_DYNAMIC_REGRET, _BEST_PULLS = map(ACCOUNT_NAMES.index, ("dynamic_regret", "best_pulls"))
 
 
 @helper
@@ -25,6 +27,12 @@ def _set_paid_means(world: World, attacked: bool) -> None:
     for expert in range(len(expert_means)):
         expert_means[expert] = advised_mean(board.advice, expert, paid)
     change_means(world.ledger, expert_means if len(expert_means) else paid)
+    top_paid = world.ledger.top
+    if len(expert_means):  # The ledger's top is then an expert's.
+        top_paid = paid[0]
+        for arm in range(1, len(paid)):
+            top_paid = greater(top_paid, paid[arm])
+    world.top_paid = top_paid
     world.changed = attacked  # A corruption lasts one round.
     world.proposed = False
 
@@ -36,6 +44,7 @@ def _pull(world: World, action: int) -> float:
     mean = world.paid[arm]
     reward = draw_reward(world, arm, mean)
     record(world.ledger, mean)
+    world.best_pulls += mean == world.top_paid
     best = world.truly_best
     if best >= 0:
         has_experts = len(world.expert_means) > 0
@@ -69,6 +78,8 @@ def close_accounts(world: World) -> None:
     accounts[REGRET] = regret(world.ledger)
     accounts[_GAP_REGRET] = accounts[REGRET] if world.truly_best < 0 else world.gap_regret
     accounts[_CORRUPTION] = world.corruption
+    accounts[_DYNAMIC_REGRET] = dynamic_regret(world.ledger)
+    accounts[_BEST_PULLS] = world.best_pulls
 
 
 @kernel

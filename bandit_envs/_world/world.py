@@ -14,6 +14,9 @@ class World(Struct):
     ledger: Ledger
     rng: Stream  # Scratch: it is reseeded from the board's key before each use.
     noise: int
+    sigma: float
+    df: float
+    is_bounded: bool  # Means must lie in [0, 1].
     played: int  # Rounds finished.
     open_until: int  # The horizon, or the last round for which a user's adversary has given advice.
     abandoned: bool  # Its environment has begun another reset.
@@ -37,6 +40,7 @@ class World(Struct):
     proposal: Floats
     budget: float
     paid: Floats  # The arms' means after corruption.
+    top_paid: float  # The largest of them.
 
     arm_order: Ints  # The instance's arm behind each action; empty unless arms are shuffled.
     expert_order: Ints  # The same for experts.
@@ -49,6 +53,7 @@ class World(Struct):
     is_over: Flags  # One flag for `env.step`, in an array because Python reads that fastest.
     gap_regret: float
     corruption: float
+    best_pulls: int
     accounts: Floats  # In the order of `ACCOUNTS`. Up to date only after `close_accounts`.
 
 

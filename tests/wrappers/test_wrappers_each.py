@@ -31,12 +31,18 @@ class TestRescaleReward:
         env = RescaleReward(exact([1, 0], "Bandit/Corrupted-v0", budget=1), -1, 3)
         rewards, _, info = play(env, [0, 1, 1, 1])
         assert rewards == [0.25] * 4
-        assert info == {"regret": 0.75, "gap_regret": 0.75, "corruption": 0.25}
+        assert info == {
+            "regret": 0.75,
+            "gap_regret": 0.75,
+            "corruption": 0.25,
+            "dynamic_regret": 1,
+            "best_pulls": 0,
+        }
 
     def test_losses_change_the_best_arm(self):
         rewards, _, info = play(RescaleReward(exact([0.75, 0.5, 0]), 1, 0), [0, 1, 2])
         assert rewards == [0.25, 0.5, 1]
-        assert info == {"regret": 1.25, "corruption": 0}
+        assert info == {"regret": 1.25, "corruption": 0, "dynamic_regret": 1.25, "best_pulls": 1}
 
     def test_a_reward_outside_the_range(self):
         env = RescaleReward(OneStep([-3, 2, 12], noisy=False), 0, 10)
@@ -215,7 +221,12 @@ class TestExpertAdvice:
 
     def test_the_regret_is_against_the_best_expert(self):
         env = ExpertAdvice(exact([0, 0.5, 1]), [lambda obs: 0, lambda obs: [0, 0.5, 0.5]])
-        assert play(env, [0, 1])[2] == {"regret": 1.0, "corruption": 0}
+        assert play(env, [0, 1])[2] == {
+            "regret": 1.0,
+            "corruption": 0,
+            "dynamic_regret": 1.0,
+            "best_pulls": 0,
+        }
         assert play(env, [2, 2])[2]["regret"] == -0.5
         assert play(ExpertAdvice(OneStep(), [lambda obs: 0]), [0])[2] == {}
 

@@ -34,6 +34,8 @@ class AgentResults:
         runs: Each run's number. Runs with the same number were given the same random numbers.
         parameters: The agent's name, options and version.
         ignores_advice: Whether this is an arm-only agent on an expert problem.
+        dynamic_regret: Against each round's best arm or expert, or `None`.
+        best_pulls: The number of rounds in which a best arm was played, or `None`.
     """
 
     regret: NDArray[np.float64] | None
@@ -47,6 +49,8 @@ class AgentResults:
     parameters: Mapping[str, Any]
     ignores_advice: bool
     # Each further account is a field here, under its declared name and with a default of None.
+    dynamic_regret: NDArray[np.float64] | None = None
+    best_pulls: NDArray[np.float64] | None = None
 
 
 def gathered(

@@ -24,6 +24,8 @@ class TraceData:
     arm_names: tuple[str, ...] | None = None
     expert_names: tuple[str, ...] | None = None
     n_arms: int | None = None
+    dynamic_regret: NDArray[np.float64] | None = None
+    best_pulls: NDArray[np.float64] | None = None
 
 
 # An account that has a field above is recorded, and gets a column and a panel.

@@ -17,6 +17,7 @@ from .trace_data import TRACED_ACCOUNTS, TraceData
 
 _JUMPY = 0.05  # The mean share that moves from one round to the next, past which lines blur.
 _PANELS = ("arms", "rewards", "probabilities", "expert_weights", "beta", *TRACED_ACCOUNTS)
+_ON_REQUEST = ("dynamic_regret", "best_pulls")
 
 
 def plot_trace(trace: TraceData, what: str | None, ax: Axes | None) -> Figure:
@@ -29,8 +30,10 @@ def plot_trace(trace: TraceData, what: str | None, ax: Axes | None) -> Figure:
         panels = [
             next(name for name in ("expert_weights", "probabilities", "arms") if name in panels)
         ]
-    elif "expert_weights" in panels and "probabilities" in panels:
-        panels.remove("probabilities")  # They jump with each round's advice.
+    else:
+        panels = [name for name in panels if name not in _ON_REQUEST]
+        if "expert_weights" in panels and "probabilities" in panels:
+            panels.remove("probabilities")  # They jump with each round's advice.
     axes = [ax] if ax else new_axes(len(panels), max(4, 1.9 * len(panels)))
     for panel, panel_axes in zip(panels, axes, strict=True):
         figure = _draw_panel(panel_axes, trace, panel)

@@ -57,6 +57,10 @@ class Plan:
     adversary: Callable[..., Any] | None = None  # A user's own, in place of `start`.
     n_rows: int | None = None  # Of a table that is played at most once through.
     redraws: bool = False  # Whether each episode draws new means.
+    fixed_means: Callable[[int], Floats] | None = None  # From the horizon, if they never change.
+    is_bounded: bool = True  # False if the means can leave [0, 1] whatever the noise.
+    best_changes: bool = False  # Whether the problem is about following a best arm that changes.
+    last_change: int = 0  # Segments that the user gave need more rounds than this.
 
     @property
     def tables(self) -> list[Any]:
@@ -64,6 +68,12 @@ class Plan:
         return [each for each in getattr(self.start, "args", ()) if isinstance(each, np.ndarray)]
 
     def __post_init__(self) -> None:
+        if self.horizon <= self.last_change:
+            raise ValueError(
+                f"horizon is {self.horizon:,}, so the last segment would never be played: it needs "
+                f"a horizon of at least {self.last_change + 1:,}. Give a longer horizon, fewer "
+                "rows, or earlier change_points."
+            )
         if self.n_rows is not None and self.horizon > self.n_rows:
             raise ValueError(
                 f"horizon is {self.horizon:,}, but the table has only {self.n_rows:,} rows. "

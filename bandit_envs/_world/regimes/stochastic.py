@@ -27,7 +27,11 @@ def fixed(means: Floats) -> Regime:
     return Regime(_write_means, _Fixed(means=means), truly_best=int(means.argmax()))
 
 
-def minimax(instance: Instance) -> Regime:
+def minimax_means(instance: Instance, horizon: int) -> Floats:
     """The lower bound's instance: a gap of √(K/T)/4 is too small to find in time."""
-    gap = min(1.0, math.sqrt(instance.size / instance.horizon) / 4)
-    return fixed(dataclasses.replace(instance, gap=gap).means())
+    gap = min(1.0, math.sqrt(instance.size / horizon) / 4)
+    return dataclasses.replace(instance, gap=gap).means()
+
+
+def minimax(instance: Instance) -> Regime:
+    return fixed(minimax_means(instance, instance.horizon))

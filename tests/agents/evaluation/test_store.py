@@ -25,7 +25,7 @@ from studies import (
     script,
     wait_until,
 )
-from support import VARIANTS, required_arguments
+from support import VARIANTS, able_to_play, required_arguments
 
 from bandit_agents import (
     FTPLSPM,
@@ -126,10 +126,11 @@ def test_other_parameters_are_never_reused(is_reused):
 def test_each_variant_of_each_environment_has_runs_of_its_own(store):
     for env, options in VARIANTS:
         kwargs = {"env_kwargs": required_arguments(env) | options, **SMALL, "runs": 1}
+        agent = able_to_play("exp4", env, options)
         with warnings.catch_warnings():
             warnings.simplefilter("error")
-            stored = evaluate("exp4", env, store=store, **kwargs)
-        assert_same(stored, evaluate("exp4", env, **kwargs))
+            stored = evaluate(agent, env, store=store, **kwargs)
+        assert_same(stored, evaluate(agent, env, **kwargs))
 
 
 def test_another_spelling_of_the_same_study_is_reused(is_reused):

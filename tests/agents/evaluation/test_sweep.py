@@ -8,7 +8,7 @@ from studies import ENV, SMALL, Greedy
 
 from bandit_agents import evaluate, sweep
 
-CURVES = ["reward", "regret", "gap_regret", "corruption"]
+CURVES = ["reward", "regret", "gap_regret", "corruption", "dynamic_regret", "best_pulls"]
 
 
 def test_each_combination_is_what_evaluate_gives():

@@ -10,7 +10,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env, data_equivalence
-from support import VARIANT_IDS, VARIANTS, make, required_arguments
+from support import VARIANT_IDS, VARIANTS, is_bounded, make, required_arguments
 
 from bandit_envs import ENV_IDS
 
@@ -24,7 +24,7 @@ def steps(env, count):
 
 def test_the_registry_holds_the_ten_ids():
     registered = {id for id in gym.registry if id.startswith(("Bandit/", "ExpertAdvice/"))}
-    assert registered == set(ENV_IDS) and len(ENV_IDS) == 10
+    assert registered == set(ENV_IDS) and len(ENV_IDS) == 13
 
 
 @every_variant
@@ -39,10 +39,17 @@ def test_an_episode_keeps_the_contract(env_id, options):
     env = make(env_id, horizon=300, **options)
     obs, info = env.reset(seed=3)
     assert obs in env.observation_space
-    assert info == {"regret": 0, "gap_regret": 0, "corruption": 0}
+    assert info == {
+        "regret": 0,
+        "gap_regret": 0,
+        "corruption": 0,
+        "dynamic_regret": 0,
+        "best_pulls": 0,
+    }
     for t, (obs, reward, terminated, truncated, info) in enumerate(steps(env, 300), 1):
         assert obs.dtype == np.float32 and obs in env.observation_space
-        assert type(reward) is float and 0 <= reward <= 1
+        assert type(reward) is float
+        assert 0 <= reward <= 1 if is_bounded(env_id, options) else np.isfinite(reward)
         assert terminated is False and truncated is (t == 300)
         assert all(type(value) is float for value in info.values())
     with pytest.raises(gym.error.ResetNeeded, match="horizon"):

@@ -78,7 +78,9 @@ def test_flip_spends_its_budget_and_scales_the_last_round():
     env = started("Bandit/Corrupted-v0", means=[0.8, 0.4], budget=2)
     expected = [[0, 1], [0, 1], [0.4, 0.7], [0.8, 0.4]]
     np.testing.assert_allclose(means_by_round(env, [1] * 4), expected)
-    assert env.step(1)[4] == pytest.approx({"regret": 0, "gap_regret": 2, "corruption": 2})
+    assert env.step(1)[4] == pytest.approx(
+        {"regret": 0, "gap_regret": 2, "corruption": 2, "dynamic_regret": 0.8, "best_pulls": 3}
+    )
 
 
 @pytest.mark.parametrize("with_experts", [False, True])
