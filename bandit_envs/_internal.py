@@ -7,7 +7,7 @@ The only other door is `_jit`, which holds the means to write kernels.
 
 from ._compiler.marking import is_marked
 from ._compiler.program import Compiled, Host
-from ._compiler.rewriting import KnownSources
+from ._compiler.sources import KnownSources
 from ._core import checks
 from ._core.accounts import ACCOUNT_NAMES, ACCOUNTS
 from ._core.advice import ADVICE_TOLERANCE, checked_advice

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from types import FunctionType
 from typing import NamedTuple
 
-from .rewriting import source_line
+from .sources import source_line
 
 _ANY_WAY = "Write it with NumPy arrays, numbers, lists and plain loops"
 _IN_INIT = "Keep numbers, arrays, lists, deques or a `np.random.Generator` there instead"
@@ -14,10 +14,9 @@ _CAUSES = (
     (r"STORE_GLOBAL|STORE_DEREF|store_deref", "Changing an outside variable", "Use an attribute"),
     (r"IMPORT_NAME", "An import within a function", "Move it to the top of the file"),
     (r"yield", "A generator", "Use a list comprehension"),
-    (r"[Ee]xception matching|try|exception obj", "This `try`", "Test for the case with `if`"),
-    (r"context ?manager|with", "This `with`", "Leave it out"),
+    (r"[Ee]xception.match|try\b|exception obj", "This `try`", "Test for the case with `if`"),
+    (r"context ?manager|with[- ]context", "This `with`", "Leave it out"),
     (r"FORMAT_|format spec", "Formatting text", "Leave it out"),
-    (r"recursi", "A function that calls itself", "Use a loop"),
     (r"Unknown attribute '(\w+)'", "`.{0}`", _ANY_WAY),
     (r"unsupported NumPy function '([\w.]+)'", "`{0}`", _ANY_WAY),
     (r"Untyped global name '(\w+)'", "`{0}`", _ANY_WAY),
@@ -26,6 +25,8 @@ _CAUSES = (
     (r"unify return type", "Returning values of two kinds", "Return one kind"),
     (r"Cannot infer the type of variable '(\w+)", "The empty `{0}`", "Put an item in it first"),
     (r"setitem.*readonly|readonly.*setitem", "Changing a constant array", "Change a copy"),
+    (r">>> (?:static_)?[gs]etitem\(", "Indexing with values of these kinds", _ANY_WAY),
+    (r">>> (?:choose|forward|place_of_extreme)\(", "This call", _ANY_WAY),
     (r">>> (\w+)\(", "`{0}`, with arguments of these kinds,", _ANY_WAY),
 )
 
@@ -58,6 +59,11 @@ def explained(
         line = line or int(lines[0] if lines else code.co_firstlineno)
         construct, way = _cause(text, advice, refused)
     quoted = source_line(function, line or code.co_firstlineno)
+    if name := re.fullmatch(r"`(?:[\w.]*\.)?(\w+)`(.*)", construct):
+        as_written = re.search(rf"(?:\w+\.)*\b{name[1]}\b", quoted)
+        construct = f"`{as_written[0]}`{name[2]}" if as_written else construct
+    if not quoted:
+        way = "Its source is missing or has changed, and with it more can be compiled. " + way
     return CompileError(
         f"Cannot compile {label}, at {code.co_filename}, line {line}"
         + (f": `{quoted}`. " if quoted else ". ")
@@ -67,14 +73,19 @@ def explained(
 
 
 def _cause(text: str, advice: Mapping[str, str], refused: Mapping[str, str]) -> tuple[str, str]:
+    if re.search("recursion could overflow|runaway recursion", text):
+        return "A function that calls itself", "Use a loop"
     # Numba goes on to quote the source, in which any word may occur.
     own_words = re.split(r"\n\s*(?:File \"|During:|There are \d+ candidate)", text)[0]
     if named := re.search(r"(?:attribute|name|\)\.) ?'?(\w+)", own_words):
         if named[1] in refused:
-            return f"The attribute `{named[1]}`, which holds {refused[named[1]]},", _IN_INIT
+            holds = refused[named[1]]
+            way = "Use two attributes" if holds.startswith("both") else _IN_INIT
+            return f"The attribute `{named[1]}`, which holds {holds},", way
         if named[1] in advice:
             return f"`{named[1]}`", advice[named[1]]
     for pattern, construct, way in _CAUSES:
         if found := re.search(rf"\b(?:{pattern})" if pattern[0] != ">" else pattern, own_words):
-            return construct.format(*(each.removeprefix("_") for each in found.groups())), way
+            names = (re.sub(r"^_(bandit_)?|_by$", "", each) for each in found.groups())
+            return construct.format(*names), way
     return "Something on this line", _ANY_WAY

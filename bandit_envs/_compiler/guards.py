@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from .._jit.backend import by_type
+from .._jit.backend import TOO_LARGE, by_type
 from . import kinds
 
 _LARGEST = 2.0**63
@@ -17,6 +17,8 @@ _IN_PLACE |= {operator.ifloordiv, operator.imod, operator.iand, operator.ior, op
 def check_before(operation: Any, left: Any, right: Any) -> Any:
     left_array = isinstance(getattr(left, "type", left), types.Array)
     if operation is operator.getitem:
+        if isinstance(left, types.NumpyFlatType):
+            return _check_flat
         parts = right if isinstance(right, types.BaseTuple) else [right]
         is_fancy = any(isinstance(each, types.Array | types.List) for each in parts)
         return _check_indices if left_array and is_fancy else None
@@ -40,14 +42,9 @@ def converter(given: Any, wanted: Any) -> Any:
     return None
 
 
-def _check_product(left: int, right: int) -> None:
-    if abs(float(left) * float(right)) >= _LARGEST:
-        raise OverflowError("In compiled code, a whole number must fit in 64 bits. Use a float.")
-
-
 def _check_shift(left: int, right: int) -> None:
     if right < 0 or abs(float(left)) * 2.0**right >= _LARGEST:
-        raise OverflowError("In compiled code, a whole number must fit in 64 bits. Use a float.")
+        raise OverflowError(TOO_LARGE)
 
 
 def _check_power(left: int, right: int) -> None:
@@ -58,12 +55,17 @@ def _check_power(left: int, right: int) -> None:
         )
 
 
-_WHOLE_NUMBER_CHECKS = {"mul": _check_product, "lshift": _check_shift, "pow": _check_power}
+_WHOLE_NUMBER_CHECKS = {"lshift": _check_shift, "pow": _check_power}
 
 
 def _check_in_place(target: Any, operand: Any) -> None:
     if np.broadcast_shapes(target.shape, operand.shape) != target.shape:
         raise ValueError("An operand does not fit the array that is changed in place.")
+
+
+def _check_flat(flat: Any, index: int) -> None:
+    if not 0 <= index < len(flat):
+        raise IndexError("In compiled code, an index of `flat` must be from 0 to its length.")
 
 
 def _check_indices(array: Any, index: Any) -> None:

@@ -7,6 +7,7 @@ from types import FunctionType
 from typing import Any, TypeVar, cast
 
 from .._core import checks as check
+from . import sources
 
 T = TypeVar("T")
 _MARK = "_is_marked_for_compiling"
@@ -28,8 +29,10 @@ def compiled(code: T) -> T:
         ...     return [0.0 if arm == view.last_arm else 1.0 for arm in range(view.n_arms)]
     """
     marked: Any
+    caller = sys._getframe(1)
+    sources.remember(caller.f_code.co_filename, caller.f_globals)
     if isinstance(code, type):
-        marked = _twin(code) if _has_another_use(code, sys._getframe(1).f_locals) else code
+        marked = _twin(code) if _has_another_use(code, caller.f_locals) else code
     elif isinstance(code, FunctionType):
         parts = code.__code__, code.__globals__, None, code.__defaults__, code.__closure__
         marked = functools.update_wrapper(FunctionType(*parts), code)

@@ -1,46 +1,28 @@
 """A user's object, compiled: the machine code, and one run's copy of its state."""
 
 import collections
-import contextlib
 import ctypes
-import inspect
-import itertools
 import threading
 import warnings
 import weakref
 from collections.abc import Callable, Mapping, Sequence
-from types import CodeType, FunctionType
+from types import CodeType
 from typing import Any
 
 import numpy as np
-from numba import types
 
-from .._jit import Ints, Struct, backend
-from .._jit.backend import NUMBA_TYPES, Assignment, Code, RecordType
-from . import guards, kinds, loading, rewriting
-from .errors import CompileError, Failure, UnfitError, explained
-from .namespaces import Namespaces, Translation
-from .survey import Shape, Survey, UnsupportedError, members
+from .._jit import backend
+from . import loading
+from .attempt import Attempt
+from .attempt import Host as Host
+from .errors import CompileError
+from .namespaces import Namespaces
+from .survey import Survey, UnsupportedError
 
 _MAX_ATTEMPTS = 30
 _MAX_PROGRAMS = 64
-_programs: collections.OrderedDict[str, "_Program"] = collections.OrderedDict()
+_programs: collections.OrderedDict[str, Attempt] = collections.OrderedDict()
 _compiling = threading.RLock()
-_serials = itertools.count()
-
-
-class Host(Struct):
-    """An entry takes a struct whose field `host` is one of these. It returns −1 after an error."""
-
-    root: int  # The address of the user's object.
-    error: Ints  # An exception's type, value and traceback, or zeros.
-
-
-class _Manager(Struct):
-    host: Host
-    number: int
-    block: Ints
-    words: Ints
 
 
 class Compiled:
@@ -53,6 +35,7 @@ class Compiled:
         rehearse: Returns a twin that has played a few rounds in Python. It shows the types of
             attributes that start empty, and so spares some attempts to compile.
         stand_ins: For some classes, the function from an object to one that can be compiled.
+        final_errors: What the rehearsal may raise at once. Others are left for the real run.
 
     Attributes:
         entries: The machine code of each entry, for a struct's `Kernel` fields.
@@ -65,6 +48,7 @@ class Compiled:
         entries: Sequence[Any],
         rehearse: Callable[[], Any],
         stand_ins: Mapping[type, Callable[[Any], Any]],
+        final_errors: tuple[type[Exception], ...] = (),
     ) -> None:
         home = getattr(getattr(root, "function", root), "__module__", "")
         try:
@@ -74,20 +58,23 @@ class Compiled:
         key = survey.description()
         with _compiling:
             if key not in _programs:
-                with contextlib.suppress(Exception):  # The real run will meet the same error.
+                try:
                     survey.also(rehearse())
-                _programs[key] = _Program(label, survey, entries)
+                except Exception as fault:
+                    if isinstance(fault, final_errors):
+                        raise
+                _programs[key] = _compile(label, survey, entries)
                 while len(_programs) > _MAX_PROGRAMS:
                     _programs.popitem(last=False)
             self._program = program = _programs[key]
-            self._version = version = program.version
-        self.entries = version.entries
-        self._image = image = loading.Image(root, program.survey, version.n_words)
+        self._division: ctypes.c_int64 | None = None
+        self.entries = program.entries
+        self._image = image = loading.Image(root, program.survey, program.n_words)
         self.host = Host(root=image.address, error=np.zeros(3, np.int64))
-        version.manage(loading.LOAD, image, self.host)
+        program.manage(loading.LOAD, image, self.host)
         # At exit a run may still be going on in another thread.
-        weakref.finalize(self.host, version.release, image).atexit = False
-        vars(self.host)["owner"] = version
+        weakref.finalize(self.host, program.release, image).atexit = False
+        vars(self.host)["owner"] = program
         if error := self.take_error():
             raise error
 
@@ -102,243 +89,28 @@ class Compiled:
             if words[0]:
                 ctypes.pythonapi.PyErr_Restore(*map(ctypes.c_void_p, words))
         except BaseException as error:
+            if isinstance(error, ZeroDivisionError) and error.args:
+                self._division = self._program.divisions.get(error.args[0])
+                error.args = ("division by zero",)
             return error.with_traceback(None)
         return None
 
     def divide_as_numpy(self) -> bool:
-        """From the next run on, x / 0 is infinite and no error. False if it already was."""
-        with _compiling:
-            if not self._program.version.divides_as_numpy:
-                self._program.compile(divides_as_numpy=True)
-        return not self._version.divides_as_numpy
+        """From now on, the division that last failed gives infinity. False if none has failed."""
+        division, self._division = self._division, None
+        if division is not None:
+            division.value = 1
+        return division is not None
 
 
-class _Program:
-    def __init__(self, label: str, survey: Survey, entries: Sequence[Any]) -> None:
-        self.label, self.survey, self.entries = label, survey, entries
-        self.float_lists: set[tuple[CodeType, str]] = set()
-        self.compile(divides_as_numpy=False)
-
-    def compile(self, divides_as_numpy: bool) -> None:
-        """Try again for as long as a failure shows that an attribute needs a wider type."""
-        for _ in range(_MAX_ATTEMPTS):
-            attempt = _Version(self, divides_as_numpy)
-            with backend.supervised(attempt), warnings.catch_warnings(action="ignore"):
-                if attempt.compile():
-                    self.version = attempt
-                    return
-            if not attempt.has_widened:
-                break
-        raise attempt.error()
-
-
-class _Version:
-    """One attempt, with the types as they now stand. It supervises Numba's compiler."""
-
-    check_before = staticmethod(guards.check_before)
-    converter = staticmethod(guards.converter)
-
-    def __init__(self, program: _Program, divides_as_numpy: bool) -> None:
-        self._program, self.divides_as_numpy = program, divides_as_numpy
-        self._translation = Translation(program.survey.namespaces, program.float_lists)
-        self._records: dict[Shape, RecordType] = {}
-        self._unfinished: set[Shape] = set()
-        self._failure: Failure | None = None
-        self._last_error: Exception | None = None
-        self.has_widened = False
-        self.entries: list[Code] = []
-
-    def compile(self) -> bool:
-        survey = self._program.survey
-        root = self._real(survey.root)
-        for shape, record in self._records.items():
-            self._attach_functions(shape, record)
-        typed, first_failure = [], None
-        for (
-            entry
-        ) in self._program.entries:  # All are tried, since one may widen what another needs.
-            function = backend.compile_user_function(self._translation.function(entry))
-            annotations = [each.annotation for each in inspect.signature(entry).parameters.values()]
-            arguments = [NUMBA_TYPES.get(kind) or kind.numba_type for kind in annotations[1:]]
-            try:
-                function.compile(types.int64(root, *arguments))
-                typed.append((function, arguments))
-            except Exception as error:
-                first_failure, self._last_error = first_failure or self._failure, error
-        if len(typed) < len(self._program.entries) or self.has_widened:
-            self._failure = first_failure
-            return False
-        self.entries = [_as_c_function(root, *each) for each in typed]
-        self.n_words = {shape: record.n_words for shape, record in self._records.items()}
-        late = [shape.late for shape in self._records]
-        manage = loading.manager(list(self._records.values()), late, tuple(survey.strings))
-        self._manager = _managing(manage)
-        return True
-
-    def manage(self, action: int, image: loading.Image, host: Host) -> None:
-        run = ctypes.PYFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64)(self._manager.address)
-        request = _Manager(host=host)
-        for request.number, request.block, request.words in image.records:
-            run(request.address, action)
-
-    def release(self, image: loading.Image) -> None:
-        self.manage(loading.RELEASE, image, Host(error=np.zeros(3, np.int64)))
-
-    def error(self) -> CompileError:
-        label, shapes = self._program.label, self._program.survey.shapes.values()
-        if self._failure is None:
-            methods = " and ".join(each.__doc__ for each in self._program.entries if each.__doc__)
-            error = CompileError(f"Cannot compile {label}: {methods}.")
-            error.__cause__ = self._last_error if _DEBUG else None
-            return error
-        refused = {name: why for shape in shapes for name, why in shape.refused.items()}
-        error = explained(label, self._failure, self._translation.advice, refused)
-        error.__cause__ = self._failure.error if _DEBUG else None
-        return error
-
-    def assigned(self, function: Any, assignments: list[Assignment]) -> None:
-        shapes = {record: shape for shape, record in self._records.items()}
-        was_widened, self.has_widened = self.has_widened, False
-        try:
-            for record, name, depth, kind, line, present in assignments:
-                kind = _replaced(kinds.widened(kind), shapes)
-                if record is not None:
-                    self._widen(shapes[record], name, depth, kind, line)
-                elif _loses_fractions(present, kind):
-                    self._widen_local(function, name, line)
-            if self.has_widened:
-                raise backend.TypingError("An attribute needs a wider type.")
-        finally:
-            self.has_widened |= was_widened
-
-    def failed(self, function: Any, line: int | None, error: Exception) -> None:
-        original = self._translation.originals.get(function)
-        if original is None or original.__module__.startswith(("bandit_envs.", "bandit_agents.")):
-            return
-        # A caller fails with its callee, whose line says more.
-        callee = self._failure
-        is_passed_on = callee and (error is callee.error or _gist(callee.error) in str(error))
-        if not is_passed_on:
-            self._failure = Failure(original, line, error)
-
-    def _widen(self, shape: Shape, name: str, depth: int, kind: Any, line: int) -> None:
-        if name in shape.refused or name in shape.functions or _is_property(shape.cls, name):
-            return
-        old = shape.fields.get(name)
-        try:
-            new = kind if old is None else kinds.joined_within(old, depth, kind)
-        except kinds.MismatchError as pair:
-            raise UnfitError(
-                line, f"Keeping both {pair} in `{name}`", "Use two attributes"
-            ) from None
-        if new != old:
-            shape.late.update([name] * (old is None))
-            shape.fields[name], self.has_widened = new, True
-
-    def _widen_local(self, function: Any, name: str, line: int) -> None:
-        key = self._translation.originals.get(function, function).__code__, name
-        if key in self._program.float_lists:
-            way = "Start it with floats, as in [0.0] * n"
-            raise UnfitError(line, f"Putting a float among the whole numbers of `{name}`", way)
-        self._program.float_lists.add(key)
-        self.has_widened = True
-
-    def _real(self, kind: Any) -> Any:
-        """The type with each shape replaced by its record."""
-        if not isinstance(kind, Shape):
-            return kinds.with_parts(kind, self._real)
-        if kind in self._unfinished:
-            raise CompileError(
-                f"Cannot compile {self._program.label}: an object within it refers back to "
-                f"{kind.place}. Pass its methods what they need instead."
-            )
-        if kind not in self._records:
-            self._unfinished.add(kind)
-            fields = {name: self._real(each) for name, each in kind.fields.items()}
-            self._unfinished.remove(kind)
-            name = f"{kind.cls.__name__}#{next(_serials)}"
-            self._records[kind] = backend.new_record_type(name, fields, frozenset(kind.late))
-        return self._records[kind]
-
-    def _attach_functions(self, shape: Shape, record: RecordType) -> None:
-        found = {name: staticmethod(function) for name, function in shape.functions.items()}
-        found = dict(members(shape.cls, self._program.survey.namespaces.names)) | found
-        for name, member in found.items():
-            if name.isidentifier() and name not in shape.fields and name not in shape.refused:
-                method = self._as_method(shape, member)
-                backend.attach(record, name, method, is_property=isinstance(member, property))
-                vars(record).setdefault("methods", {})[name] = method
-
-    def _as_method(self, shape: Shape, member: Any) -> FunctionType:
-        cls, is_static = shape.cls, isinstance(member, staticmethod)
-        absent = [k for k, kind in shape.fields.items() if kind == types.none and not is_static]
-        plain = member.fget if isinstance(member, property) else getattr(member, "__func__", member)
-        function = self._translation.function(plain, absent)
-        if is_static:
-            forward = rewriting.forwarding(plain, skip=-1, first="")
-            forward.__globals__["target"] = backend.compile_user_function(function)
-            return forward
-        # Each `super().name` has been rewritten as a call to a global.
-        owners = [base for base in cls.__mro__ if member in vars(base).values()]
-        for name in function.__code__.co_names:
-            if owners and (wanted := name.removeprefix("_bandit_super_")) != name:
-                later = cls.__mro__[cls.__mro__.index(owners[0]) + 1 :]
-                if parent := next(
-                    (vars(base)[wanted] for base in later if wanted in vars(base)), None
-                ):
-                    method = self._as_method(shape, parent)
-                    function.__globals__[name] = backend.compile_user_function(method)
-        return function
-
-
-_DEBUG = bool(__import__("os").environ.get("DBG"))
-
-
-def _loses_fractions(present: Any, needed: Any) -> bool:
-    held, given = (
-        each.dtype if isinstance(each, types.List) else each.value_type
-        for each in (present, needed)
-    )
-    is_number = isinstance(given, types.Number) and isinstance(held, types.Number | types.Boolean)
-    return is_number and kinds.joined(kinds.widened(held), given) != kinds.widened(held)
-
-
-def _is_property(cls: type, name: str) -> bool:
-    return isinstance(getattr(cls, name, None), property)
-
-
-def _gist(error: Exception) -> str:
-    lines = [line.strip() for line in str(error).splitlines() if line.strip()]
-    return next((line for line in lines if "Failed in" not in line), "")[4:60]
-
-
-def _replaced(kind: Any, shapes: dict[RecordType, Shape]) -> Any:
-    return shapes.get(kind) or kinds.with_parts(kind, lambda part: _replaced(part, shapes))
-
-
-def _as_c_function(root: RecordType, function: Any, arguments: list[Any]) -> Code:
-    caught, root_at = backend.caught, backend.from_address(root)
-
-    def alone(struct: Any) -> Any:
-        host = struct.host
-        return -1 if host.error[0] else caught(function, host.error, root_at(host.root), struct)
-
-    def with_numbers(struct: Any, whole: int, real: float) -> Any:
-        host = struct.host
-        if host.error[0]:
-            return -1
-        return caught(function, host.error, root_at(host.root), struct, whole, real)
-
-    entry = alone if len(arguments) == 1 else with_numbers
-    return backend.compile_kernel(entry, types.int64(*arguments), allocates=True)
-
-
-def _managing(manage: Any) -> Code:
-    caught = backend.caught
-
-    def entry(request: Any, action: int) -> None:
-        address = np.int64(request.block.ctypes.data)
-        caught(manage, request.host.error, action, request.number, address, request.words)
-
-    signature = types.void(_Manager.numba_type, types.int64)
-    return backend.compile_kernel(entry, signature, allocates=True)
+def _compile(label: str, survey: Survey, entries: Sequence[Any]) -> Attempt:
+    """Try again for as long as a failure shows that an attribute needs a wider type."""
+    float_lists: set[tuple[CodeType, str]] = set()
+    for _ in range(_MAX_ATTEMPTS):
+        attempt = Attempt(label, survey, entries, float_lists)
+        with backend.supervised(attempt), warnings.catch_warnings(action="ignore"):
+            if attempt.compile():
+                return attempt
+        if not attempt.has_widened:
+            break
+    raise attempt.error()

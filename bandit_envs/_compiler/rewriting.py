@@ -5,48 +5,44 @@ the function is compiled as it is, and anything that Numba lacks gets an error.
 """
 
 import ast
-import contextlib
 import copy
 import inspect
-import linecache
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Mapping
 from types import CodeType, FunctionType
-from typing import Any
+from typing import Any, NamedTuple
 
-_sources: dict[
-    str, str
-] = {}  # By file name. Workers get these, as a notebook's cells are no files.
+from numba import types
+
+from . import sources
+
 _REDUCTIONS = ("sum", "mean", "max", "min", "argmax", "argmin", "std", "var", "any", "all")
 _TAKE_TUPLES = ("zeros", "ones", "empty", "full", "concatenate", "stack", "vstack", "hstack")
+_FRESH = ast.List | ast.ListComp | ast.Dict | ast.DictComp | ast.BinOp  # Nobody else holds these.
+_ROWS = [types.Array(item, 1, layout) for item in (types.float64, types.int64) for layout in "CA"]
+_SIGNS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/"}
 _NUMPY_TYPES = {"int": "int64", "float": "float64", "bool": "bool_"}
 
 
-class KnownSources:
-    """Pickling one carries to another process the sources that have been read in this one."""
+class Facts(NamedTuple):
+    """What the source does not show.
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _received, (_sources,)
+    Attributes:
+        float_lists: Local lists and dicts that start with whole numbers and later get others.
+        own_names: Those of the user's functions, which are not to be taken for an array's methods.
+        fields: The type of each attribute of a method's `self`.
+    """
 
-
-def _received(sources: dict[str, str]) -> KnownSources:
-    _sources.update(sources)
-    return KnownSources()
-
-
-def source_line(function: FunctionType, line: int) -> str:
-    found = _definition(function)
-    return found[1].splitlines()[line - 1].strip() if found else ""
+    float_lists: Collection[str]
+    own_names: Collection[str]
+    fields: Mapping[str, Any]
 
 
-def rewritten(
-    function: FunctionType, float_lists: Collection[str], absent: Collection[str]
-) -> CodeType:
-    """`float_lists` are local lists that start with whole numbers and are later given others."""
+def rewritten(function: FunctionType, facts: Facts) -> CodeType:
     code = function.__code__
-    if (found := _definition(function)) is None:
+    if (found := sources.definition(function)) is None:
         return code
-    statement = _Rewriter(function, float_lists, absent).visit(copy.deepcopy(found[0]))
-    twins = list(_twins([ast.fix_missing_locations(statement)], code))
+    statement = _Rewriter(function, facts).visit(copy.deepcopy(found[0]))
+    twins = list(sources.twins([ast.fix_missing_locations(statement)], code))
     return twins[0] if len(twins) == 1 else code
 
 
@@ -66,48 +62,6 @@ def forwarding(function: FunctionType, skip: int, first: str) -> FunctionType:
     return forward
 
 
-def _definition(function: FunctionType) -> tuple[ast.stmt, str] | None:
-    """The top-level statement that defines exactly this code, and the text of its file."""
-    code = function.__code__
-    name = code.co_filename
-    texts = [_sources.get(name, ""), "".join(linecache.getlines(name, function.__globals__))]
-    if name == "<dynamic-code>":  # cloudpickle has dropped the file's name.
-        texts += _sources.values()
-    for text in texts:
-        with contextlib.suppress(SyntaxError, ValueError):
-            body = ast.parse(text).body
-            ends_later = (each for each in body if (each.end_lineno or 0) >= code.co_firstlineno)
-            statement = next(ends_later, None)
-            # A call is compiled differently if its module is imported in the same unit. A file is
-            # one unit, but a notebook compiles each statement alone.
-            for unit in (body, [statement]) if statement else ():
-                if statement and any(_is_same(each, code) for each in _twins(unit, code)):
-                    _sources[name] = text
-                    return statement, text
-    return None
-
-
-def _twins(body: list[Any], code: CodeType) -> Iterator[CodeType]:
-    flags = code.co_flags & 0x1000000  # from __future__ import annotations
-    waiting = [compile(ast.Module(body, []), code.co_filename, "exec", flags, dont_inherit=True)]
-    while waiting:
-        each = waiting.pop()
-        if (each.co_name, each.co_firstlineno) == (code.co_name, code.co_firstlineno):
-            yield each
-        waiting += [constant for constant in each.co_consts if isinstance(constant, CodeType)]
-
-
-def _is_same(first: Any, second: Any) -> bool:
-    if not (isinstance(first, CodeType) and isinstance(second, CodeType)):
-        return type(first) is type(second) and repr(first) == repr(second)
-    parts = ("co_code", "co_names", "co_varnames", "co_freevars")
-    return (
-        all(getattr(first, part) == getattr(second, part) for part in parts)
-        and len(first.co_consts) == len(second.co_consts)
-        and all(map(_is_same, first.co_consts, second.co_consts))
-    )
-
-
 def _name(name: str) -> ast.Name:
     return ast.Name(name, ast.Load())
 
@@ -120,17 +74,30 @@ def _index(value: Any, index: Any) -> ast.Subscript:
     return ast.Subscript(value, index, ast.Load())
 
 
+def _is_literal(value: Any) -> bool:
+    if type(value) is tuple:
+        return all(map(_is_literal, value))
+    return value is None or isinstance(value, int | float | str)
+
+
+def _literal(value: Any) -> Any:
+    if type(value) is tuple:
+        return ast.Tuple([*map(_literal, value)], ast.Load())
+    return ast.Constant(float(value) if isinstance(value, float) else value)
+
+
 def _is_empty_list(node: ast.AST) -> bool:
     return isinstance(node, ast.List) and not node.elts
 
 
 class _Rewriter(ast.NodeTransformer):
-    def __init__(
-        self, function: FunctionType, float_lists: Collection[str], absent: Collection[str]
-    ) -> None:
-        self._globals, self._float_lists = function.__globals__, float_lists
-        self._code = function.__code__
-        self._absent = {f"{this}.{name}" for this in self._code.co_varnames[:1] for name in absent}
+    def __init__(self, function: FunctionType, facts: Facts) -> None:
+        self._globals, self._code = function.__globals__, function.__code__
+        self._float_lists, self._own_names = facts.float_lists, facts.own_names
+        this = self._code.co_varnames[:1]
+        fields = {f"{each}.{name}": kind for each in this for name, kind in facts.fields.items()}
+        self._absent = {name for name, kind in fields.items() if kind == types.none}
+        self._rows = {name for name, kind in fields.items() if kind in _ROWS}
         self._n_items = 0
 
     def visit(self, node: ast.AST) -> Any:
@@ -162,11 +129,43 @@ class _Rewriter(ast.NodeTransformer):
             and ast.unparse(node.comparators[0]) == "None"
         ):
             return ast.Constant(isinstance(test, ast.Is))
+        if isinstance(test, ast.In | ast.NotIn):
+            node.comparators[0] = self._listed(node.comparators[0])
         self.generic_visit(node)
         sides = node.left, *node.comparators
         may_be_none = any(isinstance(each, ast.Name | ast.Attribute) for each in sides)
         if isinstance(test, ast.Eq | ast.NotEq) and len(sides) == 2 and may_be_none:
             return _call("equal" if isinstance(test, ast.Eq) else "unequal", *sides)
+        return node
+
+    def _constant_dict(self, node: ast.AST) -> dict[Any, Any] | None:
+        code, name = self._code, getattr(node, "id", "")
+        value = self._globals.get(name)
+        is_global = name not in (*code.co_varnames, *code.co_freevars, *code.co_cellvars)
+        return value if is_global and type(value) is dict else None
+
+    def _spelt_out(self, node: Any) -> Any:
+        """Where a global dict of plain values is only read, it is written in place."""
+        table = self._constant_dict(node)
+        if not table or not all(map(_is_literal, table.items())):
+            return node
+        keys, values = ([*map(_literal, part)] for part in (table, table.values()))
+        if {type(each) for each in table.values()} == {int, float}:
+            values = [ast.Constant(float(each)) for each in table.values()]
+        return ast.Dict(keys, values)
+
+    def visit_Subscript(self, node: ast.Subscript) -> Any:
+        self.generic_visit(node)
+        if isinstance(node.slice, ast.Tuple):  # Numba takes no list among several indices.
+            node.slice.elts = [
+                _call("array", each) if isinstance(each, ast.Name | ast.Attribute) else each
+                for each in node.slice.elts
+            ]
+        if isinstance(node.ctx, ast.Load) and (table := self._constant_dict(node.value)):
+            key = node.slice.value if isinstance(node.slice, ast.Constant) else node
+            if key in table and _is_literal(table[key]):
+                return _literal(table[key])
+            node.value = self._spelt_out(node.value)
         return node
 
     def visit_GeneratorExp(self, node: ast.GeneratorExp) -> Any:
@@ -182,6 +181,7 @@ class _Rewriter(ast.NodeTransformer):
 
     def _listed(self, node: Any) -> Any:
         """What may be a deque becomes a list."""
+        node = self._spelt_out(node)
         may_be = isinstance(node, ast.Name | ast.Attribute | ast.Subscript)
         return ast.copy_location(_call("listed", node), node) if may_be else node
 
@@ -196,6 +196,8 @@ class _Rewriter(ast.NodeTransformer):
         """A message becomes its source's text. The true one comes when Python plays the round."""
         if isinstance(node.exc, ast.Call):
             node.exc.args = [self._constant(each) for each in node.exc.args]
+            node.exc.keywords = []
+        node.cause = None
         return node
 
     def visit_Assert(self, node: ast.Assert) -> Any:
@@ -215,23 +217,86 @@ class _Rewriter(ast.NodeTransformer):
             node.right = ast.BinOp(node.right, ast.Mult(), ast.Constant(1.0))
         return node
 
+    def visit_AnnAssign(self, node: ast.AnnAssign) -> Any:
+        node.target = self.visit(node.target)
+        node.value = node.value and self._assigned(node.target, self.visit(node.value))
+        return node
+
     def visit_Assign(self, node: ast.Assign) -> Any:
         self.generic_visit(node)
         target, value = node.targets[0], node.value
+        if isinstance(target, ast.Tuple) and isinstance(value, ast.Tuple):
+            if len(target.elts) == len(value.elts):
+                value.elts = list(map(self._assigned, target.elts, value.elts))
+        else:
+            node.value = self._assigned(target, value)
+        return node
+
+    def _assigned(self, target: Any, value: Any) -> Any:
         if isinstance(target, ast.Name) and target.id in self._float_lists:
-            if isinstance(value, ast.List | ast.ListComp | ast.BinOp):  # Nobody else holds it.
-                node.value = _call("with_floats", value)
-        elif isinstance(target, ast.Attribute | ast.Subscript):
+            return _call("with_floats", value) if isinstance(value, _FRESH) else value
+        if isinstance(target, ast.Attribute | ast.Subscript):
             # An empty list has no type of its own, so it takes that of the one that it replaces.
             old = copy.deepcopy(target)
             old.ctx = ast.Load()
-            if _is_empty_list(value):
-                node.value = _call("empty_like", old)
-            elif isinstance(value, ast.ListComp) and _is_empty_list(value.elt):
+            if _is_empty_list(value) or (isinstance(value, ast.Dict) and not value.keys):
+                return _call("empty_like", old)
+            if isinstance(value, ast.ListComp) and _is_empty_list(value.elt):
                 value.elt = _call("empty_like", _index(old, ast.Constant(0)))
-        return node
+        return value
+
+    def _formula(self, node: Any, parts: list[Any]) -> tuple[str, bool]:
+        """The arithmetic that is surely on arrays, and whether any is. The rest joins `parts`."""
+        start, pattern, operands = len(parts), "", []
+        if isinstance(node, ast.BinOp) and type(node.op) in _SIGNS:
+            pattern, operands = f"(%s {_SIGNS[type(node.op)]} %s)", [node.left, node.right]
+        elif isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.USub):
+            pattern, operands = "(-%s)", [node.operand]
+        elif (name := self._unary_numpy_name(node)) in ("sqrt", "log", "exp"):
+            pattern, operands = f"np.{name}(%s)", node.args
+        found = [self._formula(each, parts) for each in operands]
+        if any(is_array for _, is_array in found):
+            return pattern % tuple(text for text, _ in found), True
+        parts[start:] = [node]
+        return f"{{{start}}}", ast.unparse(node) in self._rows
+
+    def _unary_numpy_name(self, node: ast.AST) -> str | None:
+        if isinstance(node, ast.Call) and len(node.args) == 1 and not node.keywords:
+            return self._numpy_name(node.func)
+        return None
+
+    def _stopping_early(self, node: Any) -> Any:
+        """`any`, `all` or `next` of a generator. No item after the decisive one is worked out."""
+        name, source = node.func.id, node.args[0]
+        self._n_items += 1
+        latch = f"_bandit_latch_{self._n_items}"
+        for loop in source.generators:
+            loop.ifs.insert(0, _call("is_open", _name(latch)))
+        tests = {"any": [source.elt], "all": [ast.UnaryOp(ast.Not(), source.elt)], "next": []}
+        source.generators[-1].ifs += [*tests[name], _call("close", _name(latch))]
+        latches = ast.Tuple([_call("latch")], ast.Load())
+        loops = [ast.comprehension(ast.Name(latch, ast.Store()), latches, [], 0)]
+        item = source.elt if name == "next" else ast.Constant(1)
+        found = self.visit(ast.copy_location(ast.ListComp(item, loops + source.generators), node))
+        if name == "next":
+            return _call(
+                "first_or" if node.args[1:] else "first", found, *map(self.visit, node.args[1:])
+            )
+        count = _call("len", found)
+        return ast.Compare(count, [ast.Gt() if name == "any" else ast.Eq()], [ast.Constant(0)])
 
     def visit_Call(self, node: ast.Call) -> Any:
+        is_lazy = node.args and isinstance(node.args[0], ast.GeneratorExp)
+        if is_lazy and self._is_builtin(node.func, "any", "all", "next"):
+            return self._stopping_early(node)
+        if ast.unparse(node.func).endswith("logaddexp.reduce") and not node.keywords:
+            return _call("log_of_sum", *map(self.visit, node.args))
+        if (name := self._unary_numpy_name(node)) in ("argmax", "argmin"):
+            parts: list[Any] = []
+            formula, is_array = self._formula(node.args[0], parts)
+            if is_array:
+                visited = ast.Tuple([self._for_numpy("", self.visit(p)) for p in parts], ast.Load())
+                return _call("place_of_extreme", ast.Constant(name), ast.Constant(formula), visited)
         self.generic_visit(node)
         function, keywords = node.func, {each.arg: each.value for each in node.keywords}
         if not self._is_builtin(function, "isinstance", "map"):
@@ -259,7 +324,12 @@ class _Rewriter(ast.NodeTransformer):
             this = _name(self._code.co_varnames[0]) if self._code.co_varnames else owner
             return _call(f"super_{name}", this, *node.args, keywords=node.keywords)
         is_reduction = name in _REDUCTIONS and (node.args or node.keywords)
-        if (is_reduction or name == "dot") and ast.unparse(owner) != "self":
+        if name == "pop" and len(node.args) == 1 and not node.keywords:
+            return _call("pop", owner, *node.args)
+        if name in ("get", "items", "keys", "values"):
+            method.value = self._spelt_out(owner)
+        is_own = name in self._own_names and "axis" not in (each.arg for each in node.keywords)
+        if (is_reduction or name == "dot") and not is_own:
             return _call(name, owner, *node.args, keywords=node.keywords)
         return node
 

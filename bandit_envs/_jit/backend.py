@@ -7,6 +7,7 @@ machine code is made, exported and loaded, and the additions to the compiler tha
 import contextlib
 import functools
 import gc
+import importlib
 import inspect
 import operator
 import sys
@@ -31,6 +32,7 @@ try:
     from numba.core import ir as numba_ir
     from numba.core.analysis import compute_cfg_from_blocks
     from numba.core.caching import FunctionCache
+    from numba.core.callconv import create_error_model
     from numba.core.cgutils import (
         alloca_once_value,
         do_boundscheck,
@@ -49,9 +51,9 @@ try:
     from numba.core.registry import cpu_target
     from numba.core.runtime import rtsys
     from numba.core.typed_passes import NativeLowering, NopythonTypeInference, type_inference_stage
-    from numba.core.types import Array, Boolean, DictType, Float, Integer, List, Optional, Type
-    from numba.core.types.containers import StarArgTuple
-    from numba.core.types.misc import unliteral
+    from numba.core.types import Array, Boolean, Float, Integer, Type
+    from numba.core.types.containers import DictType, List, StarArgTuple
+    from numba.core.types.misc import Optional, unliteral
     from numba.core.typing.templates import AttributeTemplate
     from numba.extending import (
         infer_getattr,
@@ -501,7 +503,7 @@ def _call(typing_context: Any, target: Any, *arguments: Any) -> Any:
 call = intrinsic(_call)
 
 
-def from_address(struct_type: StructType) -> Any:
+def from_address(struct_type: Type) -> Any:
     return _primitive(struct_type, _INT)(
         lambda context, builder, address: builder.inttoptr(address.llvm, _WORD.as_pointer())
     )
@@ -560,7 +562,6 @@ def _attribute(context: Any, builder: Any, kind: RecordType, record: Any, name: 
     return address, context.unpack_value(builder, stored, address)
 
 
-@lower_getattr_generic(RecordType)
 def _load_attribute(context: Any, builder: Any, kind: Any, record: Any, name: str) -> Any:
     _, value = _attribute(context, builder, kind, record, name)
     value = context.cast(builder, value, kind.stored[name], kind.fields[name])
@@ -568,7 +569,6 @@ def _load_attribute(context: Any, builder: Any, kind: Any, record: Any, name: st
     return value
 
 
-@lower_setattr_generic(RecordType)
 def _store_attribute(context: Any, builder: Any, signature: Any, values: Any, name: str) -> None:
     kind, given = signature.args
     address, old = _attribute(context, builder, kind, values[0], name)
@@ -576,6 +576,10 @@ def _store_attribute(context: Any, builder: Any, signature: Any, values: Any, na
     context.nrt.incref(builder, kind.stored[name], value)
     context.nrt.decref(builder, kind.stored[name], old)
     context.pack_value(builder, kind.stored[name], value, address)
+
+
+lower_getattr_generic(RecordType)(_load_attribute)
+lower_setattr_generic(RecordType)(_store_attribute)
 
 
 @_primitive(numba.void, None)
@@ -622,7 +626,8 @@ class Assignment(NamedTuple):
 class Supervisor(Protocol):
     """What decides how users' functions are compiled, and hears how it went."""
 
-    divides_as_numpy: bool
+    def new_division(self) -> int:
+        """The address of a word. While it is 0, this x / 0 raises ZeroDivisionError(address)."""
 
     def assigned(self, function: Any, assignments: list[Assignment]) -> None:
         """Raise if they do not fit."""
@@ -636,12 +641,20 @@ class Supervisor(Protocol):
         """A function from one type to the other where a cast will not do, or None."""
 
 
+_RECURSION = "recursion could overflow the stack"
+TOO_LARGE = "In compiled code, a whole number must fit in 64 bits. Use a float."
+_DIVISIONS, _WRAPPING = ("truediv", "floordiv", "mod", "pow"), ("add", "sub", "mul")
 _supervisors: list[Supervisor] = []
+_being_compiled: list[Any] = []
 
 
 @contextlib.contextmanager
 def supervised(supervisor: Supervisor) -> Iterator[None]:
+    importlib.import_module("numba.typed.dictobject")  # It gives a dict its size.
     with global_compiler_lock:
+        cpu_target.target_context.refresh()
+        was_collecting = gc.isenabled()
+        gc.disable()
         setting, config.BOUNDSCHECK = config.BOUNDSCHECK, None  # A 0 would override our request.
         _supervisors.append(supervisor)
         try:
@@ -649,11 +662,12 @@ def supervised(supervisor: Supervisor) -> Iterator[None]:
         finally:
             _supervisors.pop()
             config.BOUNDSCHECK = setting
+            if was_collecting:
+                gc.enable()
 
 
 def _user_options() -> dict[str, Any]:
-    model = "numpy" if _supervisors[-1].divides_as_numpy else "python"
-    return SUPPORT_OPTIONS | {"pipeline_class": _UserCompiler, "error_model": model}
+    return SUPPORT_OPTIONS | {"pipeline_class": _UserCompiler, "error_model": "python"}
 
 
 def compile_user_function(function: Any) -> Any:
@@ -719,6 +733,9 @@ class _WatchedInference(NopythonTypeInference):  # type: ignore[misc]
                 arguments = state.func_ir, state.args, None, state.locals
                 report(type_inference_stage(*contexts, *arguments, raise_errors=False).typemap)
             raise
+        for name, kind in state.typemap.items():
+            if isinstance(kind, numba.types.RecursiveCall):
+                raise TypingError(_RECURSION, state.func_ir.get_definition(name).loc)
         report(state.typemap)
         return True
 
@@ -764,7 +781,34 @@ class _CheckedLowering(Lower):  # type: ignore[misc]
 
     def lower_binop(self, result: Any, expression: Any, operation: Any) -> Any:
         self._check(operation, expression.lhs, expression.rhs)
-        return super().lower_binop(result, expression, operation)
+        name, operands = operation.__name__.removeprefix("i"), (expression.lhs, expression.rhs)
+        kinds = [self.typeof(each.name) for each in operands]
+        kinds = [getattr(kind, "type", kind) for kind in kinds]  # Any None has raised by now.
+        if not all(isinstance(kind, Integer | Float | Boolean) for kind in kinds):
+            return super().lower_binop(result, expression, operation)
+        if name in _WRAPPING and self.fndesc.calltypes[expression].return_type == _INT:
+            checked = getattr(self.builder, f"s{name}_with_overflow")
+            pair = checked(*(self._cast_var(each, _INT) for each in operands))
+            with self.builder.if_then(self.builder.extract_value(pair, 1), likely=False):
+                self.call_conv.return_user_exc(self.builder, OverflowError, (TOO_LARGE,))
+        if name in _DIVISIONS:
+            self._check_divisor(name == "pow", *(self._cast_var(each, _FLOAT) for each in operands))
+        model = self.context.error_model
+        self.context.error_model = create_error_model("numpy", self.context)
+        try:
+            return super().lower_binop(result, expression, operation)
+        finally:
+            self.context.error_model = model
+
+    def _check_divisor(self, is_power: bool, left: Any, right: Any) -> None:
+        builder, zero, address = self.builder, left.type(0), _supervisors[-1].new_division()
+        is_zero = builder.fcmp_ordered("==", left if is_power else right, zero)
+        if is_power:
+            is_zero = builder.and_(is_zero, builder.fcmp_ordered("<", right, zero))
+        with builder.if_then(is_zero, likely=False):
+            is_allowed = builder.load(builder.inttoptr(_WORD(address), _WORD.as_pointer()))
+            with builder.if_then(builder.icmp_signed("==", is_allowed, _WORD(0))):
+                self.call_conv.return_user_exc(builder, ZeroDivisionError, (address,))
 
     def lower_getitem(self, result: Any, expression: Any, held: Any, index: Any, *rest: Any) -> Any:
         self._check(operator.getitem, held, index)
@@ -802,6 +846,9 @@ class _UserCompiler(_HelperCompiler):
         return [pipeline]
 
     def compile_extra(self, function: Any) -> Any:
+        if function in _being_compiled:
+            raise TypingError(_RECURSION)
+        _being_compiled.append(function)
         try:
             return super().compile_extra(function)
         except Exception as error:
@@ -809,6 +856,8 @@ class _UserCompiler(_HelperCompiler):
             is_own = getattr(place, "filename", None) == function.__code__.co_filename
             _supervisors[-1].failed(function, place.line if place and is_own else None, error)
             raise
+        finally:
+            _being_compiled.pop()
 
 
 # For our own functions that users' functions call. Unlike kernels, they may allocate and raise.

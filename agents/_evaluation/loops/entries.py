@@ -59,7 +59,9 @@ def _observed(state: UserState) -> Any:
 
 
 def _checked(action: Any, state: UserState) -> int:
-    state.played = arm = action | 0  # A float has no `|`, so it is refused and not rounded.
+    state.played = arm = int(action)  # It is a float if it shares a variable with one.
+    if arm != action:
+        raise TypeError("Its action must be an integer.")
     if not 0 <= arm < state.n_arms:
         raise IllegalArmError
     state.is_choosing = False

@@ -27,7 +27,7 @@ Replay = Callable[[int], Any]
 
 
 class PlayAgain(Exception):
-    """The agent has been compiled anew, so this run must start again."""
+    """A division has proved to be NumPy's, so this run must start again."""
 
 
 def is_to_be_compiled(experiment: Experiment, recipe: Recipe, agent: Any) -> bool:
@@ -52,6 +52,7 @@ class OwnAgent:
             (entries.decide, entries.learn) if late else (entries.act, entries.update),
             functools.partial(self._quietly, min(_REHEARSED_ROUNDS, experiment.horizon)),
             {Problem: CompiledProblem},
+            final_errors=(AgentError,),
         )
         n_arms = experiment.problem.n_arms
         self._state = UserState(host=compiled.host, ticket=UserTicket(), n_arms=n_arms)
@@ -74,7 +75,7 @@ class OwnAgent:
                 check.arm_number("Its action", self._state.played, self._state.n_arms)
             except ValueError as fault:
                 raise blame(self._label, self._index, f"round {t}", fault) from None
-        if t <= _MAX_REPLAYED_ROUNDS:
+        if t <= _MAX_REPLAYED_ROUNDS or isinstance(error, ZeroDivisionError):
             self._quietly(t)  # Its error, if it meets one, has the user's own message and line.
             # A NumPy number over 0 is infinite, and only Python can tell that this was one.
             if isinstance(error, ZeroDivisionError) and self._compiled.divide_as_numpy():

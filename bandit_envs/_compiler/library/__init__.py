@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from . import arrays, optional, python
+from . import arrays, fusion, optional, python
 
 # What stands in for a function that users' code refers to, by that function's id.
 REPLACEMENTS: dict[int, Any] = {
@@ -27,6 +27,15 @@ SUGAR: dict[str, Any] = {
         "dot": arrays.matmul,
         "equal": optional.equal,
         "unequal": optional.unequal,
+        "place_of_extreme": fusion.place_of_extreme,
+        "len": len,
+        "latch": python.latch,
+        "is_open": python.is_open,
+        "close": python.close,
+        "first_or": python.first_or,
+        "first": python.first,
+        "log_of_sum": arrays.log_of_sum,
+        "pop": python.pop,
         "int": python.whole,
         "float": python.real,
         "listed": python.listed,

@@ -1,5 +1,6 @@
 """NumPy's functions in the forms that Numba lacks: on lists, along an axis, and on mixed types."""
 
+import operator
 from typing import Any
 
 import numpy as np
@@ -44,7 +45,7 @@ def array(values: Any, dtype: Any = None) -> Any:
     return lambda values, dtype=None: values.astype(dtype)
 
 
-def _reduction(whole: Any) -> Any:
+def _reduction(name: str, whole: Any) -> Any:
     """`whole(values, ddof)`, over all of an array or along one axis of a matrix."""
     whole = support(whole)
 
@@ -77,7 +78,7 @@ def _reduction(whole: Any) -> Any:
             return kept
         return None
 
-    choose.__name__ = whole.__name__
+    choose.__name__ = name
     return by_type(choose)
 
 
@@ -90,18 +91,38 @@ def _mean(values: Any, ddof: int) -> Any:
     return values.sum() / values.size  # NaN for no values, as in NumPy.
 
 
-REDUCTIONS = {
-    "sum": _reduction(lambda values, ddof: values.sum()),
-    "mean": _reduction(_mean),
-    "max": _reduction(lambda values, ddof: values.max()),
-    "min": _reduction(lambda values, ddof: values.min()),
-    "argmax": _reduction(lambda values, ddof: values.argmax()),
-    "argmin": _reduction(lambda values, ddof: values.argmin()),
-    "var": _reduction(lambda values, ddof: _variance(values, ddof)),
-    "std": _reduction(lambda values, ddof: np.sqrt(_variance(values, ddof))),
-    "any": _reduction(lambda values, ddof: values.any()),
-    "all": _reduction(lambda values, ddof: values.all()),
+def _place_of_extreme(is_better: Any) -> Any:
+    """It does not branch on the values. As in NumPy, the first NaN wins."""
+
+    def place(values: Any, ddof: int) -> int:
+        flat = values.ravel()
+        best, top, has_nan = 0, flat[0], False
+        for i in range(len(flat)):
+            value = flat[i]
+            has_nan |= value != value
+            best, top = (i, value) if is_better(value, top) else (best, top)
+        if has_nan:
+            best = 0
+            while flat[best] == flat[best]:
+                best += 1
+        return best
+
+    return place
+
+
+_OVER_ALL = {
+    "sum": lambda values, ddof: values.sum(),
+    "mean": _mean,
+    "max": lambda values, ddof: values.max(),
+    "min": lambda values, ddof: values.min(),
+    "argmax": _place_of_extreme(operator.gt),
+    "argmin": _place_of_extreme(operator.lt),
+    "var": lambda values, ddof: _variance(values, ddof),
+    "std": lambda values, ddof: np.sqrt(_variance(values, ddof)),
+    "any": lambda values, ddof: values.any(),
+    "all": lambda values, ddof: values.all(),
 }
+REDUCTIONS = {name: _reduction(name, whole) for name, whole in _OVER_ALL.items()}
 
 
 @by_type
@@ -154,6 +175,36 @@ def argsort(values: Any, kind: Any = None) -> Any:
     return lambda values, kind=None: np.argsort(as_array(values), kind="mergesort")
 
 
+@by_type
+def divide(left: Any, right: Any, out: Any = None, where: Any = None) -> Any:
+    def into(left: Any, right: Any, out: Any = None, where: Any = None) -> Any:
+        out[...] = np.divide(left, right)
+        return out
+
+    def masked(left: Any, right: Any, out: Any = None, where: Any = None) -> Any:
+        out[...] = np.where(where, np.divide(left, right), out)
+        return out
+
+    if is_absent(out):
+        if is_absent(where):
+            return lambda left, right, out=None, where=None: np.divide(left, right)
+        return None
+    if not isinstance(getattr(out, "dtype", None), types.Float):
+        return None
+    return into if is_absent(where) else masked
+
+
+@by_type
+def log_of_sum(values: Any) -> Any:
+    def reduce(values: Any) -> Any:
+        total = -np.inf
+        for value in values:
+            total = np.logaddexp(total, value)
+        return total
+
+    return reduce if getattr(values, "ndim", 1) == 1 else None
+
+
 NUMPY = {getattr(np, name): function for name, function in REDUCTIONS.items()} | {
     np.amax: REDUCTIONS["max"],
     np.amin: REDUCTIONS["min"],
@@ -161,6 +212,7 @@ NUMPY = {getattr(np, name): function for name, function in REDUCTIONS.items()} |
     np.dot: matmul,
     np.matmul: matmul,
     np.clip: clip,
+    np.divide: divide,
     np.where: where,
     np.argsort: argsort,
 }

@@ -3,6 +3,7 @@
 import ctypes
 import functools
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -31,7 +32,7 @@ def _sampler(name: str, result: Any, *parameters: Any) -> Any:
     return ctypes.CFUNCTYPE(result, _WORD, *parameters)((f"random_{name}", library))
 
 
-def _method(name: str) -> Any:
+def _method(name: str) -> Callable[[Any], None]:
     return functools.partial(method_by_type, type(GENERATOR), name)
 
 
@@ -70,10 +71,11 @@ def _drawn(draw: Any, rng: Any, first: Any, second: Any, size: Any) -> Any:
     """`draw(rng, first, second)` for each entry of the parameters, or of an array of this size."""
 
     def each(draw: Any, rng: Any, first: Any, second: Any, size: Any) -> Any:
-        firsts, seconds = np.asarray(as_array(first)), np.asarray(as_array(second))
-        shape = np.broadcast_shapes(firsts.shape, seconds.shape, _shape(size))
-        left, right = np.broadcast_to(firsts, shape), np.broadcast_to(seconds, shape)
-        return np.array([draw(rng, left[i], right[i]) for i in np.ndindex(shape)]).reshape(shape)
+        grid = _grid(as_array(first), as_array(second), size)
+        left, right = as_array(first) + grid, as_array(second) + grid
+        if left.shape != grid.shape or right.shape != grid.shape:
+            raise ValueError("The shapes of a draw's parameters do not match.")
+        return _drawn(draw, rng, left.ravel(), right.ravel(), None).reshape(grid.shape)
 
     def in_a_row(draw: Any, rng: Any, first: Any, second: Any, size: Any) -> Any:
         count = _common(_common(_length(first), _length(second)), _wanted(size))
@@ -90,10 +92,11 @@ def _drawn(draw: Any, rng: Any, first: Any, second: Any, size: Any) -> Any:
 
 
 @by_type
-def _shape(size: Any) -> Any:
+def _grid(first: Any, second: Any, size: Any) -> Any:
+    """Zeros in the shape of the draws."""
     if is_absent(size):
-        return lambda size: ()
-    return (lambda size: size) if isinstance(size, types.BaseTuple) else lambda size: (size,)
+        return lambda first, second, size: np.zeros((first + second).shape, np.int8)
+    return lambda first, second, size: np.zeros(size, np.int8)
 
 
 @by_type
@@ -175,6 +178,11 @@ _define("gamma", _from_numpy("gamma", (0.0, 0.0)), shape=None, scale=1.0)
 _define("lognormal", _from_numpy("lognormal", (_ANY, 0.0)), mean=0.0, sigma=1.0)
 for _name in ("normal", "gumbel", "laplace", "logistic"):
     _define(_name, _from_numpy(_name, (_ANY, 0.0)), loc=0.0, scale=1.0)
+_define("rayleigh", _from_numpy("rayleigh", (0.0,)), scale=1.0)
+_define("power", _from_numpy("power", (_POSITIVE,)), a=None)
+_define("zipf", _from_numpy("zipf", (math.nextafter(1, 2),), _WORD), a=None)
+_define("wald", _from_numpy("wald", (_POSITIVE, _POSITIVE)), mean=None, scale=None)
+_define("f", _from_numpy("f", (_POSITIVE, _POSITIVE)), dfnum=None, dfden=None)
 _define("uniform", _uniform, low=0.0, high=1.0)
 _define("binomial", _binomial, n=None, p=None)
 
@@ -222,6 +230,23 @@ def _dirichlet(rng: Any, alpha: Any) -> Any:
         return draws * (1.0 / draws.sum())
 
     return dirichlet
+
+
+@_method("multinomial")
+def _multinomial(rng: Any, n: Any, pvals: Any) -> Any:
+    def multinomial(rng: Any, n: int, pvals: Any) -> Any:
+        chances = as_array(pvals)
+        if n < 0 or not chances.min() >= 0 or chances[:-1].sum() > 1 + 1e-12:
+            raise ValueError("A multinomial draw needs n >= 0, and probabilities.")
+        counts, left, rest = np.zeros(len(chances), np.int64), n, 1.0
+        for j in range(len(chances) - 1):
+            if left > 0:
+                counts[j] = _binomial(rng, left, min(chances[j] / rest, 1.0))
+                left, rest = left - counts[j], rest - chances[j]
+        counts[-1] = left
+        return counts
+
+    return multinomial
 
 
 @_method("multivariate_normal")
@@ -278,24 +303,36 @@ def _indices(rng: Any, n: Any, size: Any, replace: Any, p: Any) -> Any:
         return _drawn(_integer, rng, 0, n, size) if replace else _distinct_indices(rng, n, size)
 
     def by_weight(rng: Any, n: int, size: Any, replace: bool, p: Any) -> Any:
-        if not replace and _wanted(size) > 1:
-            raise ValueError("In compiled code, a choice by weight must be with replacement.")
-        return _repeated(rng, p, n, size)
+        return _repeated(rng, p, n, size) if replace else _distinct_by_weight(rng, p, n, size)
 
     if isinstance(p, types.Optional):
         return None
     if not is_absent(p):
+        if is_absent(size):
+            return lambda rng, n, size, replace, p: _weighted_index(rng, p, n)
         return by_weight
     if is_absent(size):
         return lambda rng, n, size, replace, p: _integer(rng, 0, n)
     return uniformly
 
 
-@by_type
-def _repeated(rng: Any, p: Any, n: Any, size: Any) -> Any:
-    if is_absent(size):
-        return lambda rng, p, n, size: _weighted_index(rng, p, n)
-    return lambda rng, p, n, size: np.array([_weighted_index(rng, p, n) for _ in range(size)])
+@support
+def _repeated(rng: Any, p: Any, n: int, size: int) -> Any:
+    return np.array([_weighted_index(rng, p, n) for _ in range(size)])
+
+
+@support
+def _distinct_by_weight(rng: Any, p: Any, n: int, size: int) -> Any:
+    """As NumPy does, it draws all that are missing at once, and drops the repeats."""
+    chances, chosen, count = as_array(p).astype(np.float64), np.empty(size, np.int64), 0
+    if np.count_nonzero(chances) < size:
+        raise ValueError("Fewer non-zero entries in p than size")
+    while count < size:
+        for index in _repeated(rng, chances / (chances.sum() if count else 1.0), n, size - count):
+            if chances[index] > 0:
+                chosen[count], chances[index] = index, 0.0
+                count += 1
+    return chosen
 
 
 @_method("choice")

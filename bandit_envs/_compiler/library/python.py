@@ -7,9 +7,10 @@ import operator
 from typing import Any
 
 import numpy as np
-from numba import types
+from numba import typed, types
+from numba.extending import overload
 
-from ..._jit.backend import SUPPORT_OPTIONS, RecordType, by_type, overload, support
+from ..._jit.backend import SUPPORT_OPTIONS, RecordType, by_type, support
 
 _LARGEST = 2.0**63
 
@@ -30,6 +31,23 @@ _extend(
 )
 
 
+def _is_array_at_list(held: Any, index: Any) -> bool:
+    return isinstance(held, types.Array) and isinstance(index, types.List)
+
+
+def _set_at_list(held: Any, i: Any, value: Any) -> None:
+    held[np.array(i)] = value
+
+
+_extend(
+    operator.getitem,
+    lambda held, i: (lambda held, i: held[np.array(i)]) if _is_array_at_list(held, i) else None,
+)
+_extend(
+    operator.setitem, lambda held, i, value: _set_at_list if _is_array_at_list(held, i) else None
+)
+
+
 def is_ring(kind: Any) -> bool:
     return isinstance(kind, RecordType) and kind.name.startswith("Ring#")
 
@@ -43,13 +61,29 @@ def listed(values: Any) -> Any:
 
 @by_type
 def empty_like(values: Any) -> Any:
+    if isinstance(values, types.DictType):
+        key, value = values.key_type, values.value_type
+        return lambda values: typed.Dict.empty(key, value)
     return (lambda values: values[:0]) if isinstance(values, types.List) else None
+
+
+@by_type
+def pop(held: Any, key: Any) -> Any:
+    def from_dict(held: Any, key: Any) -> Any:
+        """Numba takes what a dict's `pop` gives for something that may be None."""
+        value = held[key]
+        del held[key]
+        return value
+
+    return from_dict if isinstance(held, types.DictType) else lambda held, key: held.pop(key)
 
 
 @by_type
 def with_floats(values: Any) -> Any:
     if isinstance(values, types.List):
         return lambda values: [with_floats(each) for each in values]
+    if isinstance(values, types.DictType):
+        return lambda values: {key: with_floats(values[key]) for key in values}
     return (lambda values: float(values)) if isinstance(values, types.Number) else lambda v: v
 
 
@@ -133,6 +167,34 @@ def all_of(values: Any) -> bool:
     return len([1 for value in values if not value]) == 0
 
 
+@support
+def latch() -> Any:
+    return [True]
+
+
+@support
+def is_open(latch: Any) -> Any:
+    return latch[0]
+
+
+@support
+def close(latch: Any) -> bool:
+    latch[0] = False
+    return True
+
+
+@support
+def first(values: Any) -> Any:
+    if not values:
+        raise StopIteration
+    return values[0]
+
+
+@support
+def first_or(values: Any, default: Any) -> Any:
+    return values[0] if values else default
+
+
 def _defined_above(function: Any, bound: float, inclusive: bool = False) -> Any:
     def checked(x: float) -> Any:
         if x < bound or (x == bound and not inclusive):
@@ -160,7 +222,23 @@ def _exp(x: float) -> float:
     return result
 
 
+@support
+def _is_close(a: float, b: float, rel_tol: float = 1e-9, abs_tol: float = 0.0) -> bool:
+    gap = abs(a - b)
+    return a == b or (gap < math.inf and gap <= max(rel_tol * max(abs(a), abs(b)), abs_tol))
+
+
+@support
+def _power(x: float, y: float) -> Any:
+    result = float(x) ** float(y)
+    if math.isfinite(x) and math.isfinite(y) and not math.isfinite(result):
+        raise ValueError("math domain or range error")
+    return result
+
+
 MATHS = {
+    math.isclose: _is_close,
+    math.pow: _power,
     math.log: _log,
     math.log2: _defined_above(np.log2, 0.0),
     math.log10: _defined_above(math.log10, 0.0),

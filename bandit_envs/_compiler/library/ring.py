@@ -25,6 +25,9 @@ class Ring:
         if len(self) > self.limit:
             self.popleft()
 
+    def count(self, item: Any) -> int:
+        return self.items[self.start :].count(item)
+
     def popleft(self) -> Any:
         first = self[0]
         self.start += 1

@@ -1,16 +1,17 @@
 """Agents that were written with no thought of the compiler play as they do in Python."""
 
 import numpy as np
+import other_styles
 import pytest
 import textbook
 
 from bandit_agents import compiled, evaluate
 
 
-@pytest.mark.parametrize("cls", textbook.AGENTS, ids=lambda cls: cls.__name__)
+@pytest.mark.parametrize("cls", textbook.AGENTS + other_styles.AGENTS, ids=lambda cls: cls.__name__)
 def test_a_textbook_agent_compiles_unchanged(cls):
     env = "ExpertAdvice/Stochastic-v0" if cls is textbook.Exp4 else "Bandit/Constrained-v0"
-    delay = (0, 5) if cls is textbook.DelayedExp3 else None
+    delay = (0, 5) if "Delayed" in cls.__name__ else None
     results = evaluate(
         {"python": cls, "fast": compiled(cls)}, env, runs=2, horizon=700, delay=delay
     )
