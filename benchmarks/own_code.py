@@ -122,6 +122,7 @@ def study(bench, _):
             return os.times().children_user - before
 
     mine = "--agent", "own_code.CompiledOptimist"
+    seconds()  # Our own kernels may need compiling first.
     figures = bench.in_turns({"without": seconds, "with": lambda: seconds(*mine)}, 1, False)
     show(figures, "s", 1)
     bench.judge("with / without", figures["with"] / figures["without"], at_most=1.5)

@@ -1,12 +1,14 @@
 """A user's adversary or attack does on the compiled loop what it does in Python."""
 
+import _thread
+import threading
 from functools import partial
 
 import numpy as np
 import pytest
 import textbook
 
-from bandit_agents import evaluate
+from bandit_agents import evaluate, sweep
 from bandit_envs import CompileError, compiled
 
 ARMS, EXPERTS = "Bandit/Adversarial-v0", "ExpertAdvice/Adversarial-v0"
@@ -134,3 +136,21 @@ def test_the_pulls_cannot_be_changed():
 
     with pytest.raises(CompileError, match=r"adversary .*cheat.*view\.pulls\[0\] = 0"):
         evaluate("uniform", ARMS, env_kwargs={"adversary": compiled(cheat)})
+
+
+@pytest.mark.filterwarnings("ignore:These runs are stored")
+def test_workers_a_store_and_a_sweep(tmp_path):
+    options = {"adversary": compiled(textbook.punish_the_favourite), "n_arms": 4}
+    assert_alike(ARMS, options, loop="auto", jobs=2)
+    settings = {"env_kwargs": options, "env_grid": {"shuffle": [False, True]}, "horizon": 200}
+    stored = sweep("ucb1", ARMS, runs=2, store=tmp_path / "runs", **settings)
+    in_python = sweep("ucb1", ARMS, runs=2, loop="step", **settings)
+    np.testing.assert_allclose(stored["regret"], in_python["regret"])
+
+
+def test_ctrl_c_stops_a_compiled_adversary():
+    settings = {"env_kwargs": {"adversary": compiled(textbook.punish_the_favourite)}, "runs": 1}
+    evaluate("uniform", ARMS, horizon=5, **settings)
+    threading.Timer(0.5, _thread.interrupt_main).start()
+    with pytest.raises(KeyboardInterrupt):
+        evaluate("uniform", ARMS, horizon=10**11, **settings)
