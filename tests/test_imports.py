@@ -29,7 +29,18 @@ PARTS = {
 }
 DOORS = ("bandit_envs._internal", "bandit_envs._jit")
 BACKEND = "bandit_envs._jit.backend"
-PUBLIC_NUMBA = {"boolean", "float64", "int64", "void", "njit", "types", "from_dtype", "__version__"}
+PUBLIC_NUMBA = {
+    "boolean",
+    "float64",
+    "int64",
+    "void",
+    "njit",
+    "types",
+    "from_dtype",
+    "typed",
+    "TypingError",
+    "__version__",
+}
 
 
 def read_sources():

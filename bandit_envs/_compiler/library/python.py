@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 from numba import typed, types
-from numba.extending import overload
 
-from ..._jit.backend import SUPPORT_OPTIONS, RecordType, by_type, support
+from ..._jit.backend import SUPPORT_OPTIONS, RecordType, by_type, overload, support
 
 _LARGEST = 2.0**63
 
