@@ -46,8 +46,11 @@ def variants():
         else:
             yield from ((env_id, {"noise": noise}) for noise in ("beta", "none"))
     yield "Bandit/Stochastic-v0", {"noise": "gaussian", "means": [-3, -1, -2], "sigma": 2}
-    yield "Bandit/Corrupted-v0", {"noise": "student", "means": [-3, 7], "df": 1.5, "budget": 20.5}
-    yield "Bandit/Piecewise-v0", {"noise": "gaussian", "means": [[-3, 2], [5, -1]]}
+    yield (
+        "Bandit/Corrupted-v0",
+        {"noise": "student", "means": [-3, 7, 0], "df": 1.5, "budget": 20.5},
+    )
+    yield "Bandit/Piecewise-v0", {"noise": "gaussian", "means": [[-3, 2, 0], [5, -1, 0]]}
     yield "ExpertAdvice/Stochastic-v0", {"noise": "gaussian"}
 
 

@@ -1,6 +1,9 @@
 """A training callback that logs regret."""
 
 import warnings
+from collections.abc import Mapping, Sequence
+from itertools import compress
+from typing import Any
 
 import numpy as np
 from stable_baselines3.common.callbacks import BaseCallback
@@ -9,17 +12,21 @@ from .._evaluation.loops.reward_watch import warn_of_lost_regret
 from ._vector_watch import LocalWatch, RemoteWatch, vector_watch
 
 _WINDOW = 100  # Episodes, as for Stable-Baselines3's own ep_rew_mean.
+_FURTHER = ("dynamic_regret", "best_pulls")  # Logged if the environment reports them.
 
 
 class RegretCallback(BaseCallback):
     """Logs the regret of training, wherever the model logs its rewards.
 
     `rollout/regret` is the total so far, over all episodes and environments.
-    `rollout/ep_regret_mean` is the mean of the last 100 finished episodes. Once a wrapper is seen
-    to change an action or a reward, it warns, drops its figures and logs no more.
+    `rollout/ep_regret_mean` is the mean of the last 100 finished episodes.
+    `rollout/dynamic_regret` and `rollout/best_pulls` are totals too. Once a wrapper is seen to
+    change an action or a reward, it warns, drops its figures and logs no more.
 
     Attributes:
-        regret: That total.
+        regret: The total regret.
+        dynamic_regret: The total against each round's best, or `None` if it is not reported.
+        best_pulls: The number of steps that played a best arm, or `None`.
         episode_regrets: The regret of each finished episode, in order.
         episode_timesteps: The model's count of steps at the end of each.
 
@@ -39,6 +46,9 @@ class RegretCallback(BaseCallback):
 
     def _clear(self) -> None:
         self.regret = self._finished = 0.0
+        self.dynamic_regret: float | None = None
+        self.best_pulls: float | None = None
+        self._further_finished = dict.fromkeys(_FURTHER, 0.0)
         self.episode_regrets: list[float] = []
         self.episode_timesteps: list[int] = []
         self._recent_mean: float | None = None
@@ -64,9 +74,7 @@ class RegretCallback(BaseCallback):
         if complaint or not all("regret" in info for info in infos):
             self._clear()
             self._is_spoilt = True
-            for key in ("rollout/regret", "rollout/ep_regret_mean"):
-                self.logger.name_to_value.pop(key, None)
-                self.logger.name_to_excluded.pop(key, None)
+            self._unlog("regret", "ep_regret_mean", *_FURTHER)
             if complaint:
                 warn_of_lost_regret(complaint)
             else:
@@ -86,4 +94,23 @@ class RegretCallback(BaseCallback):
         self.logger.record("rollout/regret", self.regret)
         if self._recent_mean is not None:
             self.logger.record("rollout/ep_regret_mean", self._recent_mean)
+        self._log_further(infos, dones)
         return True
+
+    def _log_further(self, infos: Sequence[Mapping[str, Any]], dones: Sequence[bool]) -> None:
+        for name, earlier in list(self._further_finished.items()):
+            total = None
+            if all(name in info for info in infos):
+                figures = [float(info[name]) for info in infos]
+                total = earlier + sum(figures)
+                self._further_finished[name] += sum(compress(figures, dones))
+                self.logger.record(f"rollout/{name}", total)
+            else:  # No later total would be whole.
+                del self._further_finished[name]
+                self._unlog(name)
+            setattr(self, name, total)
+
+    def _unlog(self, *names: str) -> None:
+        for name in names:
+            self.logger.name_to_value.pop(f"rollout/{name}", None)
+            self.logger.name_to_excluded.pop(f"rollout/{name}", None)

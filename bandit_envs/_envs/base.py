@@ -23,7 +23,6 @@ from .._world.rounds import REGRET
 from .._world.world import World
 
 Observation = NDArray[np.float32]
-_ACCOUNT_PLACES = tuple(enumerate(ACCOUNT_NAMES))
 _NOT_STARTED = "No episode has started: call reset() first."
 
 
@@ -120,9 +119,14 @@ class BanditEnv(gym.Env[Observation, Any]):
             reward = episode.play(action)
         if reward != reward:
             raise ResetNeededError(episode.why_no_step())
-        accounts, info = episode.accounts, {}
-        for place, name in _ACCOUNT_PLACES:  # Faster than dict(zip(…)).
-            info[name] = accounts[place]
+        regret, gap_regret, corruption, dynamic_regret, best_pulls = episode.accounts.tolist()
+        info = {  # Spelt out, as a loop over the accounts would slow every step.
+            "regret": regret,
+            "gap_regret": gap_regret,
+            "corruption": corruption,
+            "dynamic_regret": dynamic_regret,
+            "best_pulls": best_pulls,
+        }
         return episode.observation.copy(), reward, False, episode.is_over[0], info
 
     def render(self) -> Any:

@@ -42,7 +42,9 @@ class _Row:
 
     @property
     def mean_text(self) -> str:
-        return f"{self.mean:.3f}" if self.pulls else "-"
+        if not self.pulls:
+            return "-"
+        return format(self.mean, "z.3f" if abs(self.mean) < 1000 else ".2e")
 
 
 def draw(scene: Scene, mode: str) -> str | NDArray[np.uint8]:
@@ -61,7 +63,7 @@ def _rows(scene: Scene) -> list[_Row]:
     ]
     rows = list(map(_Row, names, pulls[arms].tolist(), earned[arms].tolist()))
     if n_arms > _MAX_ROWS:
-        rest = int(pulls.sum() - pulls[arms].sum()), abs(float(earned.sum() - earned[arms].sum()))
+        rest = int(pulls.sum() - pulls[arms].sum()), float(np.delete(earned, arms).sum())
         rows.append(_Row(f"{n_arms - len(arms):,} others", *rest))
     return rows
 
@@ -115,10 +117,13 @@ def _as_picture(scene: Scene) -> NDArray[np.uint8]:
     def write(x: int, middle: int, text: str, room: int, size: int = 14, ink: str = _INK) -> None:
         pen.bitmap((x, middle - size), _lettering(text, room, size), fill=ink)
 
-    def bar(x: int, middle: int, length: int, height: int, share: float, colour: str) -> None:
+    def bar(
+        x: int, middle: int, length: int, height: int, share: float, colour: str, origin: float = 0
+    ) -> None:
         top = middle - height // 2
         image.paste(_TRACK, (x, top, x + length, top + height))
-        image.paste(colour, (x, top, x + round(length * min(max(share, 0), 1)), top + height))
+        left, right = sorted(x + round(length * end) for end in (origin, origin + share))
+        image.paste(colour, (left, top, right, top + height))
 
     write(16, 22, _title(scene), 608, size=18)
     write(16, 48, _totals(scene), 608, size=16)
@@ -127,13 +132,16 @@ def _as_picture(scene: Scene) -> NDArray[np.uint8]:
     write(424, 88, "mean reward", 200, ink=_FAINT)
     rows = _rows(scene)
     most, pitch = max(1, *(row.pulls for row in rows)), min(48, 288 // len(rows))
+    # The bars of the means start at 0, on a track that spans [0, 1] and every mean.
+    lowest = min(0, *(row.mean for row in rows))
+    span = max(1, *(row.mean for row in rows)) - lowest
     for index, row in enumerate(rows):
         middle = 102 + pitch * index + pitch // 2
         write(16, middle, row.name, 136)
         bar(160, middle, 160, 2 * pitch // 3, row.pulls / most, _BLUE)
         write(326, middle, f"{row.pulls:,}", 94)
-        bar(424, middle, 150, 2 * pitch // 3, row.mean, _ORANGE)
-        write(580, middle, row.mean_text, 56)
+        bar(424, middle, 150, 2 * pitch // 3, row.mean / span, _ORANGE, -lowest / span)
+        write(580, middle, row.mean_text, 56, size=min(14, 90 // len(row.mean_text)))
     return np.array(image)
 
 

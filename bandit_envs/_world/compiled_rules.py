@@ -9,6 +9,7 @@ import numpy as np
 
 from .._compiler.program import Compiled
 from .._core.advice import checked_advice
+from .._core.limits import MAX_MEAN
 from .._jit import Floats, Kernel, Struct, call, helper, kernel
 from . import context, entries
 from .answers import MISSHAPEN, VALUES, WITH_ADVICE
@@ -16,7 +17,7 @@ from .blueprint import Blueprint
 from .context import normalise_advice
 from .entries import RuleState
 from .episode import Episode
-from .user_rules import MEAN_RANGE, UserRule
+from .user_rules import UserRule
 from .world import World
 
 _REHEARSED_ROUNDS = 40
@@ -28,8 +29,7 @@ class _Asked(Struct):
     is_present: bool
     has_failed: bool
     outcome: int  # Of its last answer; −1 after an exception.
-    low: float
-    high: float
+    gives_accuracies: bool  # When it gives no advice. They lie in [0, 1] under any noise.
 
 
 class _Stage(Struct):
@@ -40,21 +40,28 @@ class _Stage(Struct):
 
 
 @helper
-def _is_in_range(asked: _Asked, values: Floats) -> bool:
+def _is_in_range(values: Floats, is_bounded: bool) -> bool:
+    """Compiled code only stops at a bad number. The checks of `UserRule` then say why."""
+    low, high = (0.0, 1.0) if is_bounded else (-MAX_MEAN, MAX_MEAN)
     is_valid = True
     for place in range(len(values)):
-        is_valid &= asked.low <= values[place] <= asked.high
+        is_valid &= low <= values[place] <= high
     return is_valid
 
 
 @helper
 def _ask(asked: _Asked) -> bool:
     asked.outcome = outcome = call(asked.ask, asked.state)
-    is_valid = outcome == VALUES and _is_in_range(asked, asked.state.values)
+    is_bounded = asked.state.world.is_bounded
+    is_valid = outcome == VALUES and _is_in_range(
+        asked.state.values, is_bounded or asked.gives_accuracies
+    )
     if outcome == WITH_ADVICE:
         board = asked.state.world.board
         observed = board.observed
-        is_valid = _is_in_range(asked, board.means) and normalise_advice(observed, board.advice)
+        is_valid = _is_in_range(board.means, is_bounded) and normalise_advice(
+            observed, board.advice
+        )
         if is_valid:
             for expert in range(observed.shape[0]):
                 for arm in range(observed.shape[1]):
@@ -122,8 +129,10 @@ class _CompiledRule:
         self._values = world.board.values if is_adversary else world.proposal
         state = RuleState(host=compiled.host, world=world, values=self._values)
         ask: Any = compiled.entries[0]
-        low, high = MEAN_RANGE
-        self.asked = _Asked(ask=ask, state=state, is_present=True, low=low, high=high)
+        gives_accuracies = is_adversary and rule.n_experts is not None
+        self.asked = _Asked(
+            ask=ask, state=state, is_present=True, gives_accuracies=gives_accuracies
+        )
 
     def raise_error(self, replay: Callable[[int], bool]) -> bool:
         t, error = self._world.played + 1, self._compiled.take_error()

@@ -12,8 +12,6 @@ from .._core.advice import checked_advice
 from .._core.user_code import UserCode
 from .world import World
 
-MEAN_RANGE = (0.0, 1.0)  # Compiled code stops at any other, and `checked_means` says why.
-
 
 @dataclass(frozen=True)
 class View:
@@ -61,7 +59,8 @@ class UserRule:
         return _count_experts(self._world) or None
 
     def checked_means(self, answer: Any) -> NDArray[np.float64]:
-        return check.unit_vector("means", answer, len(self._world.pulls))
+        world = self._world
+        return check.mean_vector("means", answer, len(world.pulls), is_bounded=world.is_bounded)
 
     def checked_values(self, answer: Any) -> NDArray[np.float64]:
         """An answer without advice."""

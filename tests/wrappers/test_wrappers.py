@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from support import make
 
 from bandit_agents import evaluate
-from bandit_envs import ENV_IDS
+from bandit_envs import ENV_IDS, TestbedBandit
 from bandit_wrappers import CorruptReward, ExpertAdvice, ObserveHistory, RescaleReward
 
 
@@ -57,9 +57,18 @@ every_stack = pytest.mark.parametrize("stack", STACKS, ids="+".join)
 every_env = pytest.mark.parametrize("env_id", ENV_IDS)
 
 
+# For the testbed, whose rewards have no bounds.
+WIDE_LAYERS = LAYERS | {
+    "rescale": lambda env: RescaleReward(env, -100, 300),
+    "losses": lambda env: RescaleReward(env, 100, -100),
+    "square": lambda env: gym.wrappers.TransformReward(env, lambda reward: np.tanh(reward) ** 2),
+}
+
+
 def wrapped(env, stack):
+    layers = WIDE_LAYERS if isinstance(env.unwrapped, TestbedBandit) else LAYERS
     for name in stack:
-        env = LAYERS[name](env)
+        env = layers[name](env)
     return env
 
 
@@ -188,16 +197,41 @@ def assert_true_regret(env_id, stack, actions):
     env = wrapped(make(env_id, shuffle=True, horizon=10, **options), stack)
     n_experts = env.get_wrapper_attr("n_experts")
     obs, _ = env.reset(seed=0)
-    behind = 0
+    behind = dynamic_regret = best_pulls = 0
     for action in actions:
         means = np.array([copy.deepcopy(env).step(arm)[1] for arm in range(3)])
         advice = obs[: 3 * n_experts].reshape(-1, 3) if n_experts else np.eye(3)
         behind += advice @ means - means[action]
+        dynamic_regret += (advice @ means).max() - means[action]
+        best_pulls += means[action] == means.max()
         obs, _, _, _, info = env.step(action)
         if "regret" not in info:
+            assert "dynamic_regret" not in info and "best_pulls" not in info
             return False
         assert info["regret"] == pytest.approx(behind.max(), abs=1e-5)
+        assert info["dynamic_regret"] == pytest.approx(dynamic_regret, abs=1e-5)
+        assert info["best_pulls"] == best_pulls
     return True
+
+
+def test_unbounded_rewards_are_not_taken_to_lie_in_the_unit_range():
+    def gaussian():
+        return make("Bandit/Stochastic-v0", means=[-3, 0.5], noise="gaussian", sigma=1e-3)
+
+    def first_step(env, arm):
+        env.reset(seed=0)
+        return env.step(arm)
+
+    history = ObserveHistory(gaussian())
+    assert first_step(history, 0)[0] in history.observation_space
+    # The arm that is played is never clipped, but the other's mean is.
+    for clipped in (
+        RescaleReward(gaussian(), 0, 1, clip=True),
+        ObserveHistory(gym.wrappers.ClipReward(gaussian(), -2, 2)),
+    ):
+        assert first_step(clipped, 1)[4] == {}
+    attacked = CorruptReward(gaussian(), attack=lambda view, means: means - 4)
+    assert first_step(attacked, 0)[1] == -7
 
 
 @pytest.mark.parametrize("wrapper", ["rescale", "history", "corrupt"])

@@ -47,6 +47,17 @@ def test_bars_are_in_proportion():
     assert (many / few, high / low) == (4, 2)
 
 
+def test_means_beyond_the_unit_range_keep_their_signs_and_proportions():
+    def drawn(means, mode, actions):
+        options = {"means": means, "noise": "gaussian", "sigma": 0, "render_mode": mode}
+        return played(make("Bandit/Stochastic-v0", **options), actions)
+
+    frame = drawn([-20, 40], "rgb_array", [0, 1])
+    assert bar_lengths(frame, ORANGE) == [50, 100]
+    assert (frame == ORANGE).all(axis=2).any(axis=0).sum() == 150  # They point away from 0.
+    assert drawn([-2] * 20, "ansi", range(20)).splitlines()[-1].split()[-1] == "-2.000"
+
+
 def test_the_picture_shows_the_regret():
     def frame(other):
         env = make("Bandit/Stochastic-v0", means=[0, other], render_mode="rgb_array")
