@@ -26,6 +26,7 @@ from ._evaluation.evaluate import evaluate as evaluate
 from ._evaluation.load_results import load_results as load_results
 from ._evaluation.loops.run import AgentError as AgentError
 from ._evaluation.results.data import AgentResults as AgentResults
+from ._evaluation.results.plot_sweep import plot_sweep as plot_sweep
 from ._evaluation.results.results import Results as Results
 from ._evaluation.results.statistics import Estimate as Estimate
 from ._evaluation.store.store import StoreError as StoreError

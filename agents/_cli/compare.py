@@ -18,11 +18,13 @@ from .._evaluation.loops.workers import Workers
 from .._evaluation.planning import labelled, plan_experiment
 from .._evaluation.progress import progress_bar
 from .._evaluation.results.columns import summary_rows
+from .._evaluation.results.metrics import LATER_METRICS
 from .._evaluation.results.report import pulls_table
 from .._evaluation.results.results import Results
 from .common import add_worker_arguments, cluster_executor, count
+from .figure_flags import add_figure_arguments, check_figure_arguments, views
 from .libraries import import_quickly
-from .outputs import check_not_output, plot_worlds, write_tables
+from .outputs import check_not_output, plot_worlds, write_latex, write_tables
 
 _ARM_AGENTS = ("ftpl-spm", "ftpl-spm-rv", "tsallis-ftrl", "exp3", "ucb1", "thompson")
 _EXPERT_AGENTS = ("ftpl-spm", "ftpl-spm-rv", "tsallis-ftrl", "tsallis-spm", "exp4")
@@ -59,7 +61,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--runs", type=count, default=DEFAULT_RUNS, metavar="N", help="runs of each agent (20)")
     add("--horizon", type=count, metavar="T", help="rounds in a run")
     add("--seed", type=count, default=0, metavar="N", help="the root of all seeds (0)")
-    add("--checkpoints", type=count, metavar="N", help="rounds to record (100)")
+    add("--checkpoints", type=_checkpoints, metavar="N", help="rounds to record (100), or log")
     add("--delay", type=parse_value, metavar="D", help="rounds late for each reward, or LOW,HIGH")
     add("--loop", default="auto", help="auto, step or compiled")
     add_worker_arguments(parser)
@@ -67,11 +69,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--out", metavar="FOLDER", help="where the plot and the CSV files go (results)")
     add("--no-plot", action="store_true", help="draw no plot")
     add("--json", action="store_true", help="print JSON; write files only if --out is given")
+    add_figure_arguments(parser)
+
+
+def _checkpoints(text: str) -> int | str:
+    try:
+        return text if text == "log" else count(text)
+    except argparse.ArgumentTypeError as error:
+        raise argparse.ArgumentTypeError(f"{error} or 'log'") from None
 
 
 def run(arguments: argparse.Namespace) -> None:
     with _printing_to_stderr() if arguments.json else contextlib.nullcontext():
         evaluations = _evaluations(arguments)
+        check_figure_arguments(arguments, evaluations)
         folder = _output_folder(arguments)
         worlds = _play(evaluations, arguments)
         import_quickly("scipy.special")
@@ -79,9 +90,12 @@ def run(arguments: argparse.Namespace) -> None:
             print(_as_text(worlds), end="\n\n", flush=True)
         if folder is not None:
             written = write_tables(folder, worlds, _as_json(worlds))
+            if arguments.latex:
+                written.append(write_latex(folder, worlds, arguments.metric))
             if not arguments.no_plot:
                 import_quickly("matplotlib.figure")
-                written = plot_worlds(folder, worlds, evaluations) + written
+                shown, formats = views(arguments, worlds), ["png", *["pdf"] * arguments.pdf]
+                written = plot_worlds(folder, worlds, evaluations, shown, formats) + written
             print(printable("Wrote " + ", ".join(map(str, written))))
     if arguments.json:
         print(_as_json(worlds))
@@ -190,7 +204,9 @@ def _document(results: Results) -> dict[str, Any]:
     for label, row in summary_rows(results).items():
         figures = {k: None if isinstance(v, float) and math.isnan(v) else v for k, v in row.items()}
         pulls = results[label].pulls.mean(axis=0).tolist()
-        agents[label] = {"regret": None, **figures, "pulls": pulls, **results[label].parameters}
+        last = {key: figures.pop(key) for key in list(figures) if key.startswith(LATER_METRICS)}
+        parameters = results[label].parameters
+        agents[label] = {"regret": None, **figures, "pulls": pulls, **parameters, **last}
     return {
         **results.parameters,
         "agents": agents,

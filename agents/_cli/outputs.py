@@ -1,8 +1,8 @@
 """The files that `bandits compare` writes."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from bandit_envs._internal import write_whole, written_whole
 
@@ -11,7 +11,11 @@ from .._evaluation.evaluate import Evaluation
 from .._evaluation.results.columns import summary_rows, tidy_columns
 from .._evaluation.results.report import describe_env
 from .._evaluation.results.results import Results
+from .._evaluation.results.view import View
 from .._evaluation.trace import expert_weight_history
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _CSV_NAMES = ("summary.csv", "curves.csv", "pulls.csv")
 _MAX_WEIGHTS_KEPT = 10**7
@@ -37,6 +41,12 @@ def write_tables(folder: Path, worlds: Mapping[str, Results], document: str) -> 
     return paths
 
 
+def write_latex(folder: Path, worlds: Mapping[str, Results], metric: str | None) -> Path:
+    path = folder / "summary.tex"
+    write_whole(path, "\n".join(results.to_latex(metric) for results in worlds.values()))
+    return path
+
+
 def _summary(results: Results) -> Iterator[Any]:
     rows = summary_rows(results)
     yield ["agent", *next(iter(rows.values()))]
@@ -58,61 +68,78 @@ def _pulls(results: Results) -> Iterator[Any]:
 
 
 def plot_worlds(
-    folder: Path, worlds: Mapping[str, Results], evaluations: Mapping[str, Evaluation]
+    folder: Path,
+    worlds: Mapping[str, Results],
+    evaluations: Mapping[str, Evaluation],
+    views: Mapping[str, View],
+    formats: Sequence[str],
 ) -> list[Path]:
-    # A bare Figure needs no screen, and spares the import of pyplot.
-    from matplotlib.figure import Figure
-    from matplotlib.layout_engine import ConstrainedLayoutEngine
-
-    from .._evaluation.results.plots import draw_curves
-
-    first = next(iter(worlds.values()))
-    paths = [folder / f"{first.metric}.png"]
-    if len(worlds) == 1:
-        figure = Figure((8, 4.8))
-        first.plot(ax=figure.add_subplot())
-        # A figure that kept its layout engine would be drawn twice.
-        ConstrainedLayoutEngine().execute(figure)
-    else:
-        # Fixed margins: a layout engine would draw the figure twice.
-        figure = Figure((12, 4.4))
-        margins = {"left": 0.06, "right": 0.975, "bottom": 0.21, "top": 0.87, "wspace": 0.28}
-        axes = figure.subplots(1, len(worlds), gridspec_kw=margins)
-        for ax, (name, results) in zip(axes, worlds.items(), strict=True):
-            # Plain regret forgives what the attack took, and so would hide its harm.
-            draw_curves(ax, results, "gap_regret" if name == "corrupted" else results.metric)
-            ax.set_ylabel(ax.get_ylabel().removeprefix("cumulative "))
-            title = f"{name.capitalize()} world\n{plot_text(describe_env(results))}"
-            ax.set_title(title, fontsize="medium", y=1.0)
-        entries = axes[0].get_legend_handles_labels()
-        figure.legend(*entries, loc="lower center", ncols=6, frameon=False, handlelength=3.2)
-    with written_whole(paths[0]) as file:
-        figure.savefig(file, format="png", dpi=120, pil_kwargs={"compress_level": 2})
+    figure = _draw_worlds(worlds, views)
+    paths = _save(figure, folder / next(iter(views.values())).metric, formats)
     for evaluation in evaluations.values():
-        paths += _plot_expert_weights(folder / "weights.png", evaluation)
+        if weights := _draw_expert_weights(evaluation):
+            paths += _save(weights, folder / "weights", formats)
     return paths
 
 
-def _plot_expert_weights(path: Path, evaluation: Evaluation) -> list[Path]:
-    from matplotlib.figure import Figure
+def _save(figure: "Figure", stem: Path, formats: Sequence[str]) -> list[Path]:
+    paths = [stem.with_suffix(f".{kind}") for kind in formats]
+    for path, kind in zip(paths, formats, strict=True):
+        quick: dict[str, Any] = {"pil_kwargs": {"compress_level": 2}} if kind == "png" else {}
+        with written_whole(path) as file:
+            figure.savefig(file, format=kind, dpi=120, **quick)
+    return paths
 
+
+def _draw_worlds(worlds: Mapping[str, Results], views: Mapping[str, View]) -> "Figure":
+    # A bare figure needs no screen, and spares the import of pyplot.
+    from matplotlib.layout_engine import ConstrainedLayoutEngine
+
+    from .._evaluation.results.paper_figure import PaperFigure
+    from .._evaluation.results.plots import draw_curves, plot_results
+
+    name, first = next(iter(worlds.items()))
+    if len(worlds) == 1:
+        figure = PaperFigure((8, 4.8))
+        plot_results(first, views[name], figure.add_subplot())
+        # A figure that kept its layout engine would be drawn twice.
+        ConstrainedLayoutEngine().execute(figure)
+        return figure
+    # Fixed margins: a layout engine would draw the figure twice.
+    columns = 4 if views[name].lower_bound or max(map(len, first)) > 16 else 6
+    extra = 0.22 * ((len(first) + views[name].lower_bound - 1) // columns)  # For the legend.
+    height = 4.4 + extra
+    figure = PaperFigure((12, height))
+    margins = {"left": 0.06, "right": 0.975, "wspace": 0.28}
+    margins |= {"bottom": (0.924 + extra) / height, "top": 1 - 0.572 / height}
+    axes = figure.subplots(1, len(worlds), gridspec_kw=margins)
+    for ax, (name, results) in zip(axes, worlds.items(), strict=True):
+        draw_curves(ax, results, views[name])
+        ax.set_ylabel(ax.get_ylabel().removeprefix("cumulative "))
+        title = f"{name.capitalize()} world\n{plot_text(describe_env(results))}"
+        ax.set_title(title, fontsize="medium", y=1.0)
+    entries = axes[0].get_legend_handles_labels()
+    figure.legend(*entries, loc="lower center", ncols=columns, frameon=False, handlelength=3.2)
+    return figure
+
+
+def _draw_expert_weights(evaluation: Evaluation) -> "Figure | None":
+    from .._evaluation.results.paper_figure import PaperFigure
     from .._evaluation.results.plots import draw_shares
 
     experiment = evaluation.experiment
     if not 0 < (experiment.problem.n_experts or 0) * len(experiment.rounds) <= _MAX_WEIGHTS_KEPT:
-        return []
+        return None
     histories = {
         label: history
         for label, recipe in evaluation.recipes.items()
         if (history := expert_weight_history(experiment, label, recipe)) is not None
     }
     if not histories:
-        return []
-    figure = Figure((8, 0.6 + 2.2 * len(histories)), layout="constrained")
+        return None
+    figure = PaperFigure((8, 0.6 + 2.2 * len(histories)), layout="constrained")
     axes = figure.subplots(len(histories), squeeze=False)[:, 0]
     for ax, (label, history) in zip(axes, histories.items(), strict=True):
         draw_shares(ax, experiment.rounds, history, experiment.source.expert_names, "expert")
         ax.set_title(f"{plot_text(label)}, first run", fontsize="medium")
-    with written_whole(path) as file:
-        figure.savefig(file, format="png", dpi=120)
-    return [path]
+    return figure

@@ -1,7 +1,7 @@
 """Choosing the rounds at which a run's figures are recorded."""
 
 from collections.abc import Iterable, Sequence, Sized
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +11,7 @@ from bandit_envs._internal import require_memory
 
 from .loops.run import CURVES
 
-Checkpoints = int | Sequence[int] | NDArray[np.integer[Any]]
+Checkpoints = int | Literal["log"] | Sequence[int] | NDArray[np.integer[Any]]
 DEFAULT_CHECKPOINTS = 100
 
 
@@ -24,7 +24,14 @@ def checkpoint_rounds(checkpoints: Any, horizon: int, n_runs: int = 1) -> NDArra
 
     if isinstance(checkpoints, np.ndarray) and not checkpoints.ndim:
         checkpoints = checkpoints.item()
-    if isinstance(checkpoints, Iterable) and not isinstance(checkpoints, str):
+    if isinstance(checkpoints, str):
+        if checkpoints != "log":
+            raise ValueError(
+                "checkpoints must be a whole number, a list of rounds or 'log', "
+                f"not {check.shown(checkpoints)}."
+            )
+        checkpoints = np.geomspace(1, horizon, DEFAULT_CHECKPOINTS)[:-1].round().tolist()
+    if isinstance(checkpoints, Iterable):
         if isinstance(checkpoints, Sized):
             require_room(check.entries(checkpoints))
         rounds = set()

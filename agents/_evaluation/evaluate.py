@@ -64,8 +64,8 @@ def evaluate(
             reset as often as it takes. By default, the environment's own, or 10,000.
         runs: The number of runs of each agent.
         seed: The root of every run's seeds.
-        checkpoints: How many evenly spaced rounds to record (100), or a list of them. The horizon
-            is always one.
+        checkpoints: How many evenly spaced rounds to record (100), a list of them, or `"log"`
+            for up to 100 that are evenly spaced on a log axis. The horizon is always one.
         jobs: The number of worker processes; -1 uses every core.
         loop: `"auto"` compiles our code and any that is marked with `compiled`, `"step"` never
             does, and `"compiled"` insists, marked or not. The results are the same.
@@ -193,6 +193,8 @@ class Evaluation:
             "arm_names": source.arm_names,
             "expert_names": source.expert_names,
             "notes": source.notes,
+            "best_arm_changes": source.best_arm_changes,
+            "lai_robbins": source.lai_robbins,
         }
 
     def _find_series(self, store: Store, description: dict[str, Any]) -> dict[str, int]:

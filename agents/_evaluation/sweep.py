@@ -68,7 +68,7 @@ def sweep(
     The other arguments are those of `evaluate`.
 
     Returns:
-        The tidy frame of `Results.to_frame`, with a column for each option.
+        The tidy frame of `Results.to_frame`, with a column for each option. `plot_sweep` draws it.
 
     Examples:
         >>> frame = sweep(["ftpl-spm"], "Bandit/Stochastic-v0", agent_grid={"alpha": [2, 3]},
@@ -107,10 +107,12 @@ def sweep(
                 n_bytes = 2 * len(settings) * cells[0][1].n_bytes
                 require_memory(n_bytes, "The sweep", "Ask for fewer values, runs or checkpoints.")
 
-        frames = []
+        frames, metrics = [], set()
         with workers, progress_bar(sum(cell.n_rounds for _, cell in cells), progress) as report:
             for setting, cell in cells:
-                frame = cell.run(workers, store, report).to_frame()
+                results = cell.run(workers, store, report)
+                metrics.add(results.metric)
+                frame = results.to_frame()
                 frame.attrs = {}
                 for variant, rows in frame.groupby("agent", sort=False):
                     label, options = origins[str(variant)]
@@ -121,6 +123,8 @@ def sweep(
     whole = whole.reindex(columns=["agent", *names, *(c for c in _OWN_COLUMNS[1:] if c in whole)])
     fixed = {"env": cells[0][1].experiment.source.name, "env_kwargs": described(env_kwargs or {})}
     whole.attrs.update(fixed.items(), seed=seed, runs=runs, version=__version__)
+    if "dynamic_regret" in metrics:
+        whole.attrs["metric"] = "dynamic_regret"
     return whole
 
 

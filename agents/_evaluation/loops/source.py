@@ -15,6 +15,7 @@ from bandit_envs._internal import checks as check
 from bandit_wrappers._watch import layers
 
 from ..._core.problem import Problem
+from ..lower_bound import lai_robbins_constant
 from ..notices import notify
 
 Env = gym.Env[Any, Any]
@@ -27,6 +28,8 @@ class EnvSource:
 
     Attributes:
         shared: That one environment, or `None`.
+        best_arm_changes: Whether it does so by design, so that dynamic regret should lead.
+        lai_robbins: The constant of that lower bound, or `None` where it does not apply.
     """
 
     def __init__(self, env: EnvLike, kwargs: Mapping[str, Any] | None, horizon: int | None) -> None:
@@ -45,6 +48,9 @@ class EnvSource:
             is_ours = isinstance(first.unwrapped, BanditEnv)
             self.notes: tuple[str, ...] = env_attribute(first, "notes") if is_ours else ()
             self.shared = _bare(first)
+            self.best_arm_changes = bool(getattr(first.unwrapped, "_best_arm_changes", False))
+            law = None if self.problem.n_experts else getattr(self.shared, "_fixed_law", None)
+            self.lai_robbins = None if law is None else lai_robbins_constant(*law)
             self._must_warn = _is_redrawn(first.unwrapped)
             limits = [getattr(layer, "_max_episode_steps", None) for layer in layers(first)]
         finally:

@@ -104,6 +104,9 @@ class ResultsData(Mapping[str, AgentResults]):
         names = description["arm_names"], description["expert_names"]
         self.arm_names, self.expert_names = (tuple(each) if each else None for each in names)
         self.notes: tuple[str, ...] = tuple(description["notes"])
+        # An older store has neither of these.
+        self.lai_robbins: float | None = description.get("lai_robbins")
+        self._best_arm_changes: bool = description.get("best_arm_changes", False)
 
     def __getitem__(self, label: str) -> AgentResults:
         if label not in self._agents:
@@ -125,6 +128,8 @@ class ResultsData(Mapping[str, AgentResults]):
     @property
     def metric(self) -> str:
         """The default metric."""
+        if self._best_arm_changes and all(e.dynamic_regret is not None for e in self.values()):
+            return "dynamic_regret"
         return "reward" if any(each.regret is None for each in self.values()) else "regret"
 
     def curve(self, label: str, metric: str | None = None) -> NDArray[np.float64]:

@@ -6,4 +6,8 @@ LABELS = {"reward": "reward", **{account.name: account.label for account in ACCO
 
 # Programs may count on the places of these columns, so any other goes at the end of its table.
 LEADING_METRICS = ("regret", "reward", "gap_regret", "corruption")
-METRICS = (*LEADING_METRICS, *(name for name in LABELS if name not in LEADING_METRICS))
+LATER_METRICS = tuple(name for name in LABELS if name not in LEADING_METRICS)
+METRICS = (*LEADING_METRICS, *LATER_METRICS)
+
+REGRETS = ("regret", "gap_regret", "dynamic_regret")
+HIGHER_IS_BETTER = ("reward", "best_pulls")

@@ -16,10 +16,33 @@ _MAX_ARMS_SHOWN = 20
 _SHOWN_UNDER_ATTACK = ("gap_regret", "corruption")
 
 
-def _figure(value: Estimate, sign: str = "") -> str:
+def figure_text(value: Estimate, sign: str = "") -> str:
     places = 1 if any(abs(each) >= 10 for each in value) else 2
     mean, low, high = (f"{each:{sign},.{places}f}" for each in value)
     return mean if math.isnan(value.low) else f"{mean} [{low}, {high}]"
+
+
+def shown_label(results: ResultsData, label: str) -> str:
+    return label + " (ignores advice)" * results[label].ignores_advice
+
+
+def table_metrics(results: ResultsData) -> list[str]:
+    """The default metric, and those that it would mislead without."""
+    wanted = ["regret"] if results.metric == "dynamic_regret" else []
+    if any(each.corruption is not None and each.corruption.any() for each in results.values()):
+        wanted += _SHOWN_UNDER_ATTACK
+    return [results.metric, *(name for name in reported_metrics(results) if name in wanted)]
+
+
+def table_title(results: ResultsData) -> str:
+    runs, seed, horizon = (results.parameters[key] for key in ("runs", "seed", "horizon"))
+    count = f"{'up to ' * _is_uneven(results)}{counted(runs, 'run')} of {horizon:,} rounds"
+    return f"{describe_env(results)}: {count}" + (f", seed {seed}" if seed else "")
+
+
+def _is_uneven(results: ResultsData) -> bool:
+    """Agents from a store may differ in their number of runs."""
+    return len({len(each.runs) for each in results.values()}) > 1
 
 
 def results_table(results: ResultsData) -> str:
@@ -27,21 +50,20 @@ def results_table(results: ResultsData) -> str:
     metric, horizon = results.metric, int(results.rounds[-1])
     sign = -1 if metric == "reward" else 1
     labels = sorted(results, key=lambda label: sign * results.mean(label).mean)
-    metrics = [metric]
-    if any(each.corruption is not None and each.corruption.any() for each in results.values()):
-        metrics += [name for name in reported_metrics(results) if name in _SHOWN_UNDER_ATTACK]
+    metrics = table_metrics(results)
     header = ["agent", LABELS[metric], "vs best", *(LABELS[name] for name in metrics[1:])]
-    runs, seed = results.parameters["runs"], results.parameters["seed"]
-    is_uneven = any(len(each.runs) != runs for each in results.values())  # Only from a store.
+    runs = results.parameters["runs"]
+    is_uneven = _is_uneven(results)
     rows = []
     for label in labels:
         agent = results[label]
-        figures = [_figure(results.mean(label, name)) for name in metrics]
+        figures = [figure_text(results.mean(label, name)) for name in metrics]
         is_paired = label != labels[0] and np.isin(agent.runs, results[labels[0]].runs).any()
-        figures.insert(1, _figure(results.difference(label, labels[0]), "+") if is_paired else "")
+        gap = figure_text(results.difference(label, labels[0]), "+") if is_paired else ""
+        figures.insert(1, gap)
         rows.append(
             [
-                label + (" (ignores advice)" if agent.ignores_advice else ""),
+                shown_label(results, label),
                 *figures,
                 f"{agent.reward[:, -1].mean() / horizon:.4f}",
                 f"{agent.seconds.mean() / horizon * 1e6:,.3f}",
@@ -49,10 +71,8 @@ def results_table(results: ResultsData) -> str:
                 *[f"{len(agent.runs):,}"] * is_uneven,
             ]
         )
-    count = f"{'up to ' * is_uneven}{counted(runs, 'run')} of {horizon:,} rounds"
-    title = f"{describe_env(results)}: {count}" + (f", seed {seed}" if seed else "")
     header += ["reward/round", "µs/round", "loop", *["runs"] * is_uneven]
-    lines = [title, text_table(header, rows)]
+    lines = [table_title(results), text_table(header, rows)]
     if runs > 1:
         lines.append("Brackets hold a 95% confidence interval. 'vs best' is paired run by run.")
     return "\n".join(lines)
