@@ -61,6 +61,8 @@ def test_what_an_agent_does_not_show_is_none():
         "arm": [0, 1, 0],
         "reward": [0.9, 0.5, 0.9],
         "regret": [0, 0.4, 0.4],
+        "dynamic_regret": [0, 0.4, 0.4],
+        "best_pulls": [1, 1, 2],
     }
 
 

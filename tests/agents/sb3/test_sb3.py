@@ -95,7 +95,7 @@ def test_the_callback_logs_the_true_regret(tmp_path):
     assert float(last["rollout/ep_regret_mean"]) == np.mean(shortfalls)
     assert float(last["rollout/regret"]) == callback.regret == sum(shortfalls) + unfinished
     assert float(last["rollout/dynamic_regret"]) == callback.dynamic_regret == callback.regret
-    assert float(last["rollout/best_pulls"]) == callback.best_pulls == 100 - callback.regret
+    assert float(last["rollout/best_pulls"]) == callback.best_pulls == 100 - 2 * callback.regret
     model.learn(50, callback=callback)
     model.logger.close()
     assert callback.episode_timesteps == [40, 40]
