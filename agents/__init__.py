@@ -12,6 +12,12 @@ from ._algorithms.optimism.ucb1 import UCB1 as UCB1
 from ._algorithms.posterior.thompson import Thompson as Thompson
 from ._algorithms.simple.epsilon_greedy import EpsilonGreedy as EpsilonGreedy
 from ._algorithms.simple.uniform import Uniform as Uniform
+from ._algorithms.ftrl.exp3_ix import EXP3IX as EXP3IX
+from ._algorithms.ftrl.exp3_s import EXP3S as EXP3S
+from ._algorithms.posterior.gaussian_thompson import GaussianThompson as GaussianThompson
+from ._algorithms.posterior.discounted_thompson import DiscountedThompson as DiscountedThompson
+from ._algorithms.simple.gradient import Gradient as Gradient
+from ._algorithms.simple.explore_then_commit import ExploreThenCommit as ExploreThenCommit
 
 # isort: on
 from bandit_envs import CompileError as CompileError

@@ -1,12 +1,15 @@
 """Exponential weights: EXP3 for arms and EXP4 for experts (Auer et al. 2002)."""
 
 import math
+from typing import Unpack
 
 from bandit_envs._internal import Aspect
-from bandit_envs._jit import kernel, vectorised
+from bandit_envs._internal import checks as check
+from bandit_envs._jit import inline, kernel, vectorised
 from bandit_envs._jit.maths import exp
 
 from ..._core.state import Kernels
+from ..._live.constructors import SharedOptions
 from ..estimates import (
     EstimatingAgent,
     add_estimate,
@@ -15,14 +18,20 @@ from ..estimates import (
 from .weights import WeightedState, normalise_weights, play_weights
 
 
-class _State(WeightedState):
-    first_rate: float  # η in round 1; it falls as 1/√t.
+class ExponentialState(WeightedState):
+    first_rate: float  # η in round 1.
+    rate_falls: int  # Whether η falls as 1/√t, or stays.
+
+
+@inline
+def learning_rate(state: ExponentialState) -> float:
+    return state.first_rate / math.sqrt(state.t if state.rate_falls else 1)
 
 
 @vectorised
-def _exponential_weights(state: _State) -> float:
+def exponential_weights(state: ExponentialState) -> float:
     losses, weights = state.losses, state.weights
-    eta, least = state.first_rate / math.sqrt(state.t), smallest(losses)
+    eta, least = learning_rate(state), smallest(losses)
     total = 0.0
     for i in range(len(losses)):
         weights[i] = exp(eta * (least - losses[i]))
@@ -31,33 +40,45 @@ def _exponential_weights(state: _State) -> float:
 
 
 @kernel
-def _chances(state: _State) -> None:
-    normalise_weights(state, _exponential_weights(state))
+def exponential_chances(state: ExponentialState) -> None:
+    normalise_weights(state, exponential_weights(state))
 
 
 @kernel
-def _choose(state: _State) -> int:
-    return play_weights(state, _exponential_weights(state))
+def _choose(state: ExponentialState) -> int:
+    return play_weights(state, exponential_weights(state))
 
 
 @kernel
-def _learn(state: _State, arm: int, reward: float) -> None:
+def learn_estimate(state: ExponentialState, arm: int, reward: float) -> None:
     add_estimate(state, arm, 1.0 - reward)
     state.t += 1
 
 
-class _ExponentialWeights(EstimatingAgent[_State]):
-    _kernels = Kernels(_choose, _learn, _chances)
+class ExponentialWeights(EstimatingAgent[ExponentialState]):
+    _kernels = Kernels(_choose, learn_estimate, exponential_chances)
 
-    def _new_state(self, size: int) -> _State:
+    def _new_state(self, size: int) -> ExponentialState:
+        if (fixed := self._options.get("rate")) is not None:
+            return ExponentialState(first_rate=fixed, rate_falls=0)
         rate = math.sqrt(math.log(self._setting.n_choices) / self.n_arms)
-        return _State(first_rate=rate)
+        return ExponentialState(first_rate=rate, rate_falls=1)
 
 
-class EXP3(_ExponentialWeights):
+class ExponentialWeightsOnArms(ExponentialWeights):
+    def __init__(self, *, rate: float | None = None, **shared: Unpack[SharedOptions]) -> None:
+        if rate is not None:
+            rate = check.number("rate", rate, 0, 1e100, exclusive=True)
+        super().__init__(rate=rate, **shared)
+
+
+class EXP3(ExponentialWeightsOnArms):
     """Exponential weights on arms: safe against any adversary, slow in a kind world.
 
     With K arms, η = √(ln K / (tK)), and regret is at most 2√(TK ln K).
+
+    Args:
+        rate: A fixed η, in place of the falling one.
 
     Examples:
         >>> EXP3(n_arms=4, seed=0).probabilities(None).tolist()
@@ -67,7 +88,7 @@ class EXP3(_ExponentialWeights):
     name = "exp3"
 
 
-class EXP4(_ExponentialWeights):
+class EXP4(ExponentialWeights):
     """Exponential weights on experts. Without experts, each arm is one, which gives EXP3.
 
     With K experts and N arms, η = √(ln K / (tN)), and regret is at most 2√(TN ln K).

@@ -3,7 +3,7 @@
 import math
 
 from bandit_envs._jit import Floats, Scratch, inline, vectorised
-from bandit_envs._jit.maths import greater
+from bandit_envs._jit.maths import exp, greater
 from bandit_envs._jit.random import Stream, uniform
 
 from ..._core.fields import (
@@ -32,7 +32,7 @@ def _total(values: Floats) -> float:
 
 
 @inline
-def _draw_index(rng: Stream, weights: Floats, total: float) -> int:
+def draw_index(rng: Stream, weights: Floats, total: float) -> int:
     left = uniform(rng) * total
     start = 0
     while start + _CHUNK < len(weights):
@@ -55,7 +55,7 @@ def _draw_index(rng: Stream, weights: Floats, total: float) -> int:
 def play_weights(state: WeightedState, total: float) -> int:
     """Draw an arm by the weights, which sum to `total`, and put 1 / P(arm) on the ticket."""
     weights = state.weights
-    arm = _draw_index(state.rng, weights, total)
+    arm = draw_index(state.rng, weights, total)
     mass = weights[arm]
     if len(state.advice):
         arm = follow_expert(state, arm)
@@ -65,6 +65,16 @@ def play_weights(state: WeightedState, total: float) -> int:
             mass += weights[i] * shares[i]
     state.ticket.weight = total / max(mass, 1e-300)
     return arm
+
+
+@vectorised
+def softmin(losses: Floats, weights: Floats) -> float:
+    """Write weights in proportion to exp(−loss), and return their sum."""
+    least, total = smallest(losses), 0.0
+    for i in range(len(losses)):
+        weights[i] = exp(least - losses[i])
+        total += weights[i]
+    return total
 
 
 @inline

@@ -12,14 +12,15 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from bandit_envs._jit import Floats, Ints, Matrix, Struct, helper, inline, vectorised
-from bandit_envs._jit.maths import exp, high_product, log
+from bandit_envs._jit.maths import exp, log
+
+from .kinds import sort_into_kinds
 
 _NODES = 32
 _KEPT = 64  # So many kinds keep their values at a panel's nodes. The rest are tabulated twice.
 _REACH = 23.0  # The tails that are left out hold less than e^−23 together.
 _TOLERANCE = 1e-8  # On the last Legendre coefficients in a panel; its integral is far closer.
 _MOST_PANELS = 5000  # Ends the loop if a shape is not a positive number.
-_MIXER = 0x2545F4914F6CDD1D
 
 # The columns of `kinds`.
 _A, _B, _COPIES, _MODE, _LOG_PEAK, _HIGH, _CDF, _CHANCE = range(8)
@@ -107,31 +108,6 @@ def _describe(kind: Floats, reach: float) -> None:
     kind[_MODE] = math.log(a / b)
     kind[_LOG_PEAK] = errors - 0.5 * math.log(2 * math.pi * variance)
     kind[_HIGH], kind[_CDF], kind[_CHANCE] = kind[_MODE] + offset, 1.0, 0.0
-
-
-@helper
-def _sort_into_kinds(
-    work: BetaLeader, a: Floats, b: Floats, prior_a: float, prior_b: float, kind_of: Floats
-) -> int:
-    kinds, slots, n_slots, count = work.kinds, work.slots, 2 * len(a), 0
-    for slot in range(n_slots):
-        slots[slot] = -1
-    for i in range(len(a)):
-        first, second = np.float64(a[i] + prior_a), np.float64(b[i] + prior_b)
-        key = first.view(np.int64)
-        key = (key ^ (key >> 32)) * _MIXER + second.view(np.int64)
-        slot = high_product((key ^ (key >> 32)) * _MIXER, n_slots)  # type: ignore[arg-type]
-        while slots[slot] >= 0 and (
-            kinds[slots[slot], _A] != first or kinds[slots[slot], _B] != second
-        ):
-            slot = slot + 1 if slot + 1 < n_slots else 0
-        if slots[slot] < 0:
-            slots[slot] = count
-            kinds[count, _A], kinds[count, _B], kinds[count, _COPIES] = first, second, 0.0
-            count += 1
-        kinds[slots[slot], _COPIES] += 1.0
-        kind_of[i] = slots[slot]
-    return count
 
 
 @vectorised
@@ -245,7 +221,8 @@ def write_leader_chances(
     The shapes must be positive and at most 10¹⁵: far larger ones give peaks too narrow for a
     float to resolve. `work` must have room for them, and `out` must not overlap them.
     """
-    kinds, count = work.kinds, _sort_into_kinds(work, a, b, prior_a, prior_b, out)
+    kinds = work.kinds
+    count = sort_into_kinds(kinds, work.slots, a, b, prior_a, prior_b, out)
     reach, edge, width = _REACH + math.log(len(a)), -math.inf, math.inf
     for i in range(count):
         _describe(kinds[i], reach)

@@ -9,15 +9,12 @@ from bandit_envs._internal import checks as check
 from bandit_envs._jit import Floats, Ints, inline, kernel
 from bandit_envs._jit.random import below, uniform
 
-from ..._core.fields import (
-    Counts,
-    PerArm,
-)
+from ..._core.fields import Counts, PerArm
 from ..._core.state import AgentState, Kernels
 from ..._live.agent import BuiltInAgent
 from ..._live.constructors import SharedOptions
 
-_UNTRIED = np.inf
+_LARGEST_INITIAL = 1e60
 
 
 class _State(AgentState):
@@ -27,6 +24,11 @@ class _State(AgentState):
     # Node n has the children 2n and 2n + 1, and the last K nodes are the arms.
     best: Floats
     ties: Ints
+
+
+class _SteppingState(_State):
+    step: float
+    estimates: PerArm[Floats]  # Of the arms that have been tried.
 
 
 @inline
@@ -58,16 +60,28 @@ def _choose(state: _State) -> int:
     return node - size
 
 
-@kernel
-def _learn(state: _State, arm: int, reward: float) -> None:
+@inline
+def _record(state: _State, arm: int, reward: float, estimate: float) -> None:
     state.pulls[arm] += 1.0
     state.earned[arm] += reward
     node = len(state.pulls) + arm
-    state.best[node] = state.earned[arm] / state.pulls[arm]
+    state.best[node] = estimate
     while node > 1:
         node >>= 1
         _replay_match(state, node)
     state.t += 1
+
+
+@kernel
+def _learn(state: _State, arm: int, reward: float) -> None:
+    _record(state, arm, reward, (state.earned[arm] + reward) / (state.pulls[arm] + 1.0))
+
+
+@kernel
+def _learn_by_steps(state: _SteppingState, arm: int, reward: float) -> None:
+    old = state.best[len(state.pulls) + arm]
+    state.estimates[arm] = reward if old == np.inf else old + state.step * (reward - old)
+    _record(state, arm, reward, state.estimates[arm])
 
 
 @kernel
@@ -83,6 +97,9 @@ class EpsilonGreedy(BuiltInAgent[_State]):
 
     Args:
         epsilon: The chance of a uniformly random arm.
+        initial: The estimate of an untried arm, which then no longer comes first.
+        step: Move an estimate by this share of the way to each reward, in place of taking the mean.
+            Without `initial`, an arm's first reward is its first estimate.
 
     Examples:
         >>> agent = EpsilonGreedy(n_arms=2, epsilon=0.5, seed=0)
@@ -96,14 +113,38 @@ class EpsilonGreedy(BuiltInAgent[_State]):
     _supports = Aspect.UNBOUNDED
     _kernels = Kernels(_choose, _learn, _chances)
 
-    def __init__(self, *, epsilon: float = 0.1, **shared: Unpack[SharedOptions]) -> None:
-        super().__init__(epsilon=check.number("epsilon", epsilon, 0, 1), **shared)
+    def __init__(
+        self,
+        *,
+        epsilon: float = 0.1,
+        initial: float | None = None,
+        step: float | None = None,
+        **shared: Unpack[SharedOptions],
+    ) -> None:
+        epsilon = check.number("epsilon", epsilon, 0, 1)
+        if initial is not None:
+            initial = check.number("initial", initial, -_LARGEST_INITIAL, _LARGEST_INITIAL)
+        if step is not None:
+            step = check.number("step", check.number("step", step, 0, exclusive=True), 0, 1)
+        super().__init__(epsilon=epsilon, initial=initial, step=step, **shared)
+
+    def _kernels_in_use(self) -> Kernels:
+        is_stepping = self._options["step"] is not None
+        return Kernels(_choose, _learn_by_steps, _chances) if is_stepping else self._kernels
 
     def _new_state(self, size: int) -> _State:
-        return _State(epsilon=self._options["epsilon"])
+        epsilon, step = self._options["epsilon"], self._options["step"]
+        return (
+            _State(epsilon=epsilon) if step is None else _SteppingState(epsilon=epsilon, step=step)
+        )
 
     def _refresh(self, state: _State) -> None:
-        means = np.where(state.pulls > 0, state.earned / np.maximum(state.pulls, 1), _UNTRIED)
+        if isinstance(state, _SteppingState):
+            tried = state.estimates
+        else:
+            tried = state.earned / np.maximum(state.pulls, 1)
+        initial = self._options["initial"]
+        means = np.where(state.pulls > 0, tried, np.inf if initial is None else initial)
         state.best = np.concatenate([np.zeros(len(means)), means])
         state.ties = np.ones(2 * len(means), np.int64)
         _build_tree.raw(state.address)

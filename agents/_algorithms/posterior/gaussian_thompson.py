@@ -1,0 +1,83 @@
+"""Thompson sampling with Gaussian priors (Agrawal and Goyal 2013)."""
+
+import math
+from typing import Unpack
+
+import numpy as np
+
+from bandit_envs._internal import Aspect
+from bandit_envs._internal import checks as check
+from bandit_envs._jit import Floats, kernel
+from bandit_envs._jit.random import normal
+
+from ..._core.fields import Counts, PerArm, Work
+from ..._core.state import AgentState, Kernels
+from ..._live.agent import BuiltInAgent
+from ..._live.constructors import SharedOptions
+from .normal_leader import NormalLeader, new_normal_leader, write_normal_leader_chances
+
+
+class _State(AgentState):
+    sigma: float
+    pulls: PerArm[Counts]
+    earned: PerArm[Floats]
+    means: Work[Floats]  # Of the posteriors, as are the deviations.
+    deviations: Work[Floats]
+    leader: NormalLeader
+
+
+@kernel
+def _choose(state: _State) -> int:
+    means, deviations, rng = state.means, state.deviations, state.rng
+    best, best_mean, best_noise = 0, -math.inf, 0.0
+    for arm in range(len(means)):
+        # A sum of the two would lose noise that is small beside its mean, and so make ties.
+        mean, noise = means[arm], deviations[arm] * normal(rng)
+        if mean - best_mean > best_noise - noise:
+            best, best_mean, best_noise = arm, mean, noise
+    return best
+
+
+@kernel
+def _learn(state: _State, arm: int, reward: float) -> None:
+    state.pulls[arm] += 1.0
+    state.earned[arm] += reward
+    state.means[arm] = state.earned[arm] / (state.pulls[arm] + 1.0)
+    state.deviations[arm] = state.sigma / math.sqrt(state.pulls[arm] + 1.0)
+    state.t += 1
+
+
+@kernel
+def _chances(state: _State) -> None:
+    write_normal_leader_chances(state.leader, state.means, state.deviations, state.chances)
+
+
+class GaussianThompson(BuiltInAgent[_State]):
+    """Thompson sampling with normal posteriors, for rewards of any size.
+
+    An arm with n pulls and mean reward μ draws from a normal with mean nμ/(n + 1) and variance
+    sigma²/(n + 1). The prior is centred on 0, so rewards far above 0 need `low` and `high`.
+
+    Args:
+        sigma: The standard deviation of the prior, and that assumed of the noise.
+
+    Examples:
+        >>> agent = GaussianThompson(n_arms=2, seed=0)
+        >>> agent.update(0, 1.0)
+        >>> agent.probabilities(None).round(4).tolist()
+        [0.6585, 0.3415]
+    """
+
+    name = "gaussian-thompson"
+    _supports = Aspect.UNBOUNDED
+    _kernels = Kernels(_choose, _learn, _chances)
+
+    def __init__(self, *, sigma: float = 1.0, **shared: Unpack[SharedOptions]) -> None:
+        super().__init__(sigma=check.number("sigma", sigma, 1e-60, 1e60), **shared)
+
+    def _new_state(self, size: int) -> _State:
+        return _State(sigma=self._options["sigma"], leader=new_normal_leader(size))
+
+    def _refresh(self, state: _State) -> None:
+        state.means = state.earned / (state.pulls + 1.0)
+        state.deviations = state.sigma / np.sqrt(state.pulls + 1.0)
