@@ -12,7 +12,15 @@ from ._core import checks
 from ._core.accounts import ACCOUNT_NAMES, ACCOUNTS
 from ._core.advice import ADVICE_TOLERANCE, checked_advice
 from ._core.checks import checks_options, counted, printable
-from ._core.limits import MAX_ARMS, MAX_HORIZON, MAX_RUNS, TooLargeError, require_memory
+from ._core.features import MAX_FEATURE, checked_features
+from ._core.limits import (
+    MAX_ARMS,
+    MAX_FEATURES,
+    MAX_HORIZON,
+    MAX_RUNS,
+    TooLargeError,
+    require_memory,
+)
 from ._core.paths import user_path, write_whole, written_whole
 from ._core.setting import Advice, Aspect, Setting
 from ._core.sharing import sharing_tables

@@ -71,6 +71,7 @@ class Algorithm(Generic[S]):
         """
         setting = dataclasses.replace(self._setting, n_arms=len(arms) + n_new)
         other = self._blank_state(setting, state.rng)
+        other.features = state.features
         kind = type(state)
         by_arm = () if setting.n_experts else marked(kind, Mark.BY_ARM)
         for name in marked(kind, Mark.SAVED):

@@ -22,6 +22,7 @@ class Mark(enum.Enum):
     SAVED = enum.auto()
     BY_ARM = enum.auto()
     BY_EXPERT = enum.auto()
+    BY_FEATURE = enum.auto()
     TOTAL_LOSS = enum.auto()
 
 
@@ -39,6 +40,8 @@ PerExpert = Annotated[T, Mark.SAVED, Mark.BY_EXPERT]  # It is empty in the arm f
 PerChoice = Annotated[T, Mark.SAVED, Mark.BY_ARM, Mark.BY_EXPERT]
 # Room to work in, with an entry for each arm or expert. It is not saved.
 Work = Annotated[T, Mark.BY_ARM, Mark.BY_EXPERT]
+# An entry for each feature. It is saved on a ticket, and in a state if it is `Saved` too.
+PerFeature = Annotated[T, Mark.BY_FEATURE]
 
 Counts = Annotated[Floats, Within(0, 1e15)]
 Shares = Annotated[Floats, Within(0, 1 + 1e-9)]
@@ -58,9 +61,10 @@ marked: Callable[..., tuple[str, ...]] = functools.cache(_marked)
 
 
 def lengths(kind: type[Struct], setting: Setting) -> dict[str, int]:
-    """The length of each array that has an entry for each arm or expert."""
+    """The length of each array that has an entry for each arm, expert or feature."""
     in_use = Mark.BY_EXPERT if setting.n_experts else Mark.BY_ARM
     every = dict.fromkeys(marked(kind, Mark.BY_ARM) + marked(kind, Mark.BY_EXPERT), 0)
+    every |= dict.fromkeys(marked(kind, Mark.BY_FEATURE), setting.n_features or 0)
     return every | dict.fromkeys(marked(kind, in_use), setting.n_choices)
 
 

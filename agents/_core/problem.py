@@ -1,5 +1,6 @@
 """What an agent may know about its problem, and the protocol that it follows."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, Protocol, runtime_checkable
 
@@ -9,7 +10,8 @@ from numpy.typing import NDArray
 
 from bandit_envs import BanditEnv
 from bandit_envs._internal import (
-    MAX_ARMS,
+    MAX_FEATURE,
+    MAX_FEATURES,
     MAX_HORIZON,
     Setting,
     checked_advice,
@@ -44,6 +46,8 @@ class Problem:
         observation_space: By default, that of our environments.
         action_space: By default, `Discrete(n_arms)`.
         unbounded: Whether rewards may be any finite numbers, rather than lie in [0, 1].
+        n_features: The number of features in an observation, or `None` without features. For
+            another library's environment, every entry of a `Box` observation is one.
 
     Examples:
         >>> Problem(n_arms=2, n_experts=2).advice([1, 0, 0.5, 0.5]).tolist()
@@ -56,17 +60,20 @@ class Problem:
     observation_space: gym.Space[Any] = None  # type: ignore[assignment]
     action_space: gym.Space[Any] = None  # type: ignore[assignment]
     unbounded: bool = False
+    n_features: int | None = None
     _may_be_bounded = False  # A wrapper that is unknown to us lies over unbounded rewards.
     _advice_fault = None  # Why observations do not start with the advice. It is no field.
 
     def __post_init__(self) -> None:
         fields = vars(self)
-        fields["n_arms"] = check.whole("n_arms", self.n_arms, limit=MAX_ARMS)
-        if self.n_experts is not None:
-            fields["n_experts"] = check.expert_count(self.n_experts, self.n_arms)
+        fields.update(self._setting.arguments())
         fields["unbounded"] = check.flag("unbounded", self.unbounded)
         if self.horizon is not None:
             fields["horizon"] = check.whole("horizon", self.horizon, limit=MAX_HORIZON)
+        if fields["observation_space"] is None and self.n_features:
+            fields["observation_space"] = gym.spaces.Box(
+                -MAX_FEATURE, MAX_FEATURE, (self.n_features,), np.float32
+            )
         if fields["observation_space"] is None:
             size = self.n_arms * self.n_experts if self.n_experts else 1
             fields["observation_space"] = gym.spaces.Box(0.0, 1.0, (size,), np.float32)
@@ -88,6 +95,7 @@ class Problem:
             horizon=horizon or env_attribute(env, "horizon"),
             observation_space=env.observation_space,
             unbounded=_is_unbounded(env.unwrapped) and not surely_pays_unit_rewards(env),
+            n_features=_count_features(env),
         )
         if problem.unbounded and not all(map(is_known_passive, list(layers(env))[:-1])):
             vars(problem)["_may_be_bounded"] = True
@@ -97,7 +105,7 @@ class Problem:
 
     @property
     def _setting(self) -> Setting:
-        return Setting.checked(self.n_arms, self.n_experts)
+        return Setting.checked(self.n_arms, self.n_experts, self.n_features)
 
     def advice(self, obs: Any) -> NDArray[np.float64]:
         """The K × N advice in an observation, with rows that sum to 1."""
@@ -111,6 +119,16 @@ class Problem:
         advice = checked_advice(obs, self.n_experts, self.n_arms).astype(np.float64)
         advice /= advice.sum(axis=1, keepdims=True)
         return advice
+
+
+def _count_features(env: gym.Env[Any, Any]) -> int | None:
+    """Whatever wrappers make of features, all that is observed counts as one."""
+    base, space = env.unwrapped, env.observation_space
+    has_none = isinstance(base, BanditEnv) and not base._setting.n_features
+    if has_none or env_attribute(env, "n_experts") or not isinstance(space, gym.spaces.Box):
+        return None
+    size = math.prod(space.shape)
+    return size if 0 < size <= MAX_FEATURES else None
 
 
 def _is_unbounded(env: gym.Env[Any, Any]) -> bool:

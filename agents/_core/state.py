@@ -5,11 +5,10 @@ import typing
 from dataclasses import dataclass
 from typing import Annotated
 
-from bandit_envs._internal import normalise_advice
 from bandit_envs._jit import Floats, Kernel, Matrix, SingleMatrix, Struct, kernel
 from bandit_envs._jit.random import Stream
 
-from .fields import Saved, Within, Work
+from .fields import PerFeature, Saved, Within, Work
 from .ticket import Ticket
 
 
@@ -20,6 +19,7 @@ class AgentState(Struct):
     chances: Work[Floats]
     observed: SingleMatrix  # This round's advice; it has no rows in the arm form.
     advice: Matrix  # The same, normalised.
+    features: PerFeature[Floats]  # This round's. It is empty without features.
 
     @classmethod
     @functools.cache
@@ -49,8 +49,3 @@ class Kernels:
     learn: Kernel[None]
     chances: Kernel[None]
     weigh: Kernel[None] = nothing_to_weigh
-
-
-@kernel
-def take_advice(state: AgentState) -> int:
-    return 1 if normalise_advice(state.observed, state.advice) else 0

@@ -2,7 +2,6 @@
 
 import contextlib
 import copy
-import math
 import os
 import threading
 import warnings
@@ -11,7 +10,7 @@ from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 
-from bandit_envs._internal import Aspect, Setting, checked_advice, require_memory
+from bandit_envs._internal import Aspect, Setting, require_memory
 from bandit_envs._internal import checks as check
 from bandit_envs._jit import Flags, Floats, Ints
 from bandit_envs._jit.random import Stream
@@ -19,8 +18,7 @@ from bandit_envs._jit.random import Stream
 from .._core.algorithm import Algorithm, S, widened_row
 from .._core.problem import Problem, extra_entries
 from .._core.rewards import RewardRule
-from .._core.state import take_advice
-from .constructors import FROM_PROBLEM, spelt_out, takes
+from .constructors import spelt_out
 from .decisions import (
     Decision,
     Open,
@@ -30,6 +28,8 @@ from .decisions import (
     checked_mask,
     looks_like_arms,
 )
+from .fitting import arguments_for
+from .observations import mask_advice, read_advice, read_features
 from .saving import book_entries, state_entries, write_archive
 
 T = TypeVar("T")
@@ -67,6 +67,7 @@ class BuiltInAgent(Algorithm[S]):
     Args:
         n_arms: The number of arms.
         n_experts: The number of experts, for an agent that has an expert form.
+        n_features: The number of features in an observation, for an agent that learns from them.
         seed: Seeds the agent's own generator.
         low: The worst reward (0). The agent's rule sees `low` as 0 and `high` as 1, so with
             `low > high` it learns from losses. An agent whose rule needs no bound takes any finite
@@ -77,10 +78,12 @@ class BuiltInAgent(Algorithm[S]):
     Attributes:
         n_arms: The number of arms.
         n_experts: The number of experts, or `None` if the agent takes no advice.
+        n_features: The number of features, or `None` if the agent takes none.
     """
 
     n_arms = _Size[int]()
     n_experts = _Size[int | None]()
+    n_features = _Size[int | None]()
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
@@ -93,13 +96,14 @@ class BuiltInAgent(Algorithm[S]):
         *,
         n_arms: int,
         n_experts: int | None = None,
+        n_features: int | None = None,
         seed: int | None = None,
         low: float | None = None,
         high: float | None = None,
         clip: bool = False,
         **options: Any,
     ) -> None:
-        setting = Setting.checked(n_arms, n_experts)
+        setting = Setting.checked(n_arms, n_experts, n_features)
         if vars(self).setdefault("_setting", setting) != setting:
             raise ValueError("An agent's sizes are fixed when it is made. Make a new agent.")
         unbounded = Aspect.UNBOUNDED in self._supports
@@ -122,7 +126,7 @@ class BuiltInAgent(Algorithm[S]):
     def act(self, obs: Any = None) -> int:
         """Choose an arm. A second `act` replaces one that has had no `update`."""
         if self._has_context:
-            self._read_advice(obs)
+            self._read_context(obs)
         self._awaited = arm = self._choose()
         return arm
 
@@ -244,31 +248,12 @@ class BuiltInAgent(Algorithm[S]):
 
     @classmethod
     def _for_problem(cls, problem: Problem, seed: int | None, **options: Any) -> Self:
-        sizes = problem._setting.arguments()
-        usable = {name: size for name, size in sizes.items() if FROM_PROBLEM[name] in cls._supports}
-        if problem.horizon and options.get("horizon") is None and takes(cls, "horizon"):
-            options["horizon"] = problem.horizon
-        if problem.unbounded and not options.get("clip"):
-            options |= cls._for_unbounded_rewards(problem, options)
-        agent = cls(seed=seed, **usable, **options)
-        if agent._has_context:
+        agent = cls(seed=seed, **arguments_for(cls, problem, options))
+        if agent.n_experts:
             agent._extra_entries = extra_entries(problem)
         # Another library's environment may well observe whole numbers.
         agent._is_shown_observations |= problem.observation_space.dtype != np.float32
         return agent
-
-    @classmethod
-    def _for_unbounded_rewards(cls, problem: Problem, options: dict[str, Any]) -> dict[str, float]:
-        if options.get("low") is not None or options.get("high") is not None:
-            return {}
-        if Aspect.UNBOUNDED in cls._supports and takes(cls, "low"):
-            return {"low": -math.inf, "high": math.inf}
-        if problem._may_be_bounded or not takes(cls, "low"):
-            return {}  # A reward out of range will be refused when it comes.
-        raise ValueError(
-            f"{cls.name} needs bounded rewards, and this problem's are unbounded. Give it the "
-            f"options low, high and clip, as in '{cls.name}:low=-3,high=3,clip=True'."
-        )
 
     def _arguments(self) -> dict[str, Any]:
         return self._setting.arguments() | self._own_arguments()
@@ -282,20 +267,15 @@ class BuiltInAgent(Algorithm[S]):
         self._least, self._most = map(float, self._rewards.unchanged)
         self._lock = threading.RLock()
         self._has_context = self._setting.context is not None
+        self._has_features = self.n_features is not None
         self._choose = self._kernels.choose.bound(self._state)
         self._learn = self._kernels.learn.bound(self._state)
 
-    def _read_advice(self, obs: Any) -> None:
-        state = self._state
-        observed = state.observed
-        if self._extra_entries and np.shape(obs) == (observed.size + self._extra_entries,):
-            obs = obs[: observed.size]
-        if type(obs) is np.ndarray and obs.shape == (observed.size,) and obs.dtype == np.float32:
-            observed.ravel()[:] = obs
-            if take_advice.raw(state.address):
-                return
-        observed[:] = checked_advice(obs, *observed.shape)
-        take_advice.raw(state.address)
+    def _read_context(self, obs: Any) -> None:
+        if self._has_features:
+            read_features(self._state, obs)
+        else:
+            read_advice(self._state, obs, self._extra_entries)
 
     def _learn_from(self, decision: Open, reward: float) -> None:
         with self._ticket_borrowed():
@@ -325,19 +305,21 @@ class BuiltInAgent(Algorithm[S]):
                 f"update() got arm {number}, but {cause}. {self.name} weights each reward by the "
                 "chance of its own choice; for late rewards, use decide() and learn()."
             )
+        if self._has_features and self._awaited == NO_ARM:
+            raise ValueError(
+                f"There was no act() since the last update(), so {self.name} has no features to go "
+                "with this reward. For late rewards, use decide() and learn()."
+            )
         return number
 
     def _state_for(self, obs: Any, mask: Flags | None) -> tuple[S, Ints | None]:
         """The state to choose from, and the arms that it covers if those are not all."""
         if self._has_context:
-            self._read_advice(obs)
+            self._read_context(obs)
         if mask is None:
             return self._state, None
         if self.n_experts:
-            advice = self._state.advice
-            advice *= mask
-            advice[~advice.any(axis=1)] = mask  # An expert with no advice left has no preference.
-            advice /= advice.sum(axis=1, keepdims=True)
+            mask_advice(self._state, mask)
             return self._state, None
         arms = np.flatnonzero(mask)
         return self._state_over(self._state, arms), arms
@@ -347,9 +329,8 @@ class BuiltInAgent(Algorithm[S]):
         return state.chances
 
     def _arm_chances(self, state: S) -> Floats:
-        return (
-            self._chances(state) @ state.advice if self.n_experts else self._chances(state).copy()
-        )
+        chances = self._chances(state)
+        return chances @ state.advice if self.n_experts else chances.copy()
 
     @contextlib.contextmanager
     def _ticket_borrowed(self) -> Iterator[None]:

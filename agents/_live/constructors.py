@@ -9,7 +9,7 @@ from bandit_envs._internal import Aspect
 from bandit_envs._internal import checks as check
 
 # The keywords that `make_agent` takes from the problem, and what each needs of the algorithm.
-FROM_PROBLEM = {"n_arms": Aspect.NONE, "n_experts": Aspect.ADVICE}
+FROM_PROBLEM = {"n_arms": Aspect.NONE, "n_experts": Aspect.ADVICE, "n_features": Aspect.FEATURES}
 
 
 class SharedOptions(TypedDict, total=False):
@@ -17,6 +17,7 @@ class SharedOptions(TypedDict, total=False):
 
     n_arms: int
     n_experts: int | None
+    n_features: int | None
     seed: int | None
     low: float | None
     high: float | None

@@ -78,11 +78,14 @@ class Recipe:
                     "agent needs act(obs) and update(arm, reward)."
                 )
         if isinstance(agent, BuiltInAgent) and (
-            agent.n_arms != problem.n_arms or agent.n_experts not in (None, problem.n_experts)
+            agent.n_arms != problem.n_arms
+            or agent.n_experts not in (None, problem.n_experts)
+            or agent.n_features not in (None, problem.n_features)
         ):
             raise ValueError(
-                f"{self.name} made {agent!r}, but the problem has n_arms={problem.n_arms} and "
-                f"n_experts={problem.n_experts}. Take both from the factory's `problem`."
+                f"{self.name} made {agent!r}, but the problem has n_arms={problem.n_arms}, "
+                f"n_experts={problem.n_experts} and n_features={problem.n_features}. Take these "
+                "from the factory's `problem`."
             )
         return agent
 

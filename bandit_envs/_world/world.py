@@ -45,6 +45,7 @@ class World(Struct):
     arm_order: Ints  # The instance's arm behind each action; empty unless arms are shuffled.
     expert_order: Ints  # The same for experts.
     shown_advice: Matrix  # The board's advice, in that order.
+    shown_features: Floats  # The observation of a contextual world, widened to float64.
 
     pulls: Ints  # By action.
     earned: Floats  # By action.

@@ -169,6 +169,8 @@ class CompiledPlayer:
             agent.look_at(world)
         elif agent.n_experts:
             agent._state.advice = world.shown_advice
+        elif agent.n_features:
+            agent._state.features = world.shown_features
         self._loop = _Loop(
             world=world,
             play=self._rules.play if self._rules else play,

@@ -77,7 +77,8 @@ class CompiledProblem:
 
     def __init__(self, problem: Problem) -> None:
         self.n_arms, self.n_experts = problem.n_arms, problem.n_experts
-        self.horizon = problem.horizon
+        self.horizon, self.n_features = problem.horizon, problem.n_features
+        self.unbounded = problem.unbounded
         self.n_rows = problem.n_experts or 0
 
     def advice(self, obs: Any) -> Any:
