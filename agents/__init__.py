@@ -18,6 +18,12 @@ from ._algorithms.posterior.gaussian_thompson import GaussianThompson as Gaussia
 from ._algorithms.posterior.discounted_thompson import DiscountedThompson as DiscountedThompson
 from ._algorithms.simple.gradient import Gradient as Gradient
 from ._algorithms.simple.explore_then_commit import ExploreThenCommit as ExploreThenCommit
+from ._algorithms.optimism.kl_ucb import KLUCB as KLUCB
+from ._algorithms.optimism.moss import MOSS as MOSS
+from ._algorithms.optimism.ucb_v import UCBV as UCBV
+from ._algorithms.optimism.imed import IMED as IMED
+from ._algorithms.optimism.sliding_window import SlidingWindowUCB as SlidingWindowUCB
+from ._algorithms.optimism.glr_klucb import GLRKLUCB as GLRKLUCB
 
 # isort: on
 from bandit_envs import CompileError as CompileError

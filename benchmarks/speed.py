@@ -1,7 +1,7 @@
 """Measure speed and memory against their targets. docs/performance.md holds the results.
 
     make bench                                 # everything, with the peers: about six minutes
-    python benchmarks/speed.py rival vector    # some parts; only `peers` needs the peers
+    python benchmarks/speed.py rival vector    # some parts; `peers` and `index_rules` need peers
 
 Run it on an idle machine with two cores or more. It exits with 1 if a target is missed.
 """
@@ -87,6 +87,18 @@ def peers(bench, arguments):
     )
     show(figures, "ns", 1e9)
     bench.judge("TsallisInf's loop over evaluate", np.divide(*figures.values()), at_least=1000)
+
+
+def index_rules(bench, arguments):
+    """A compiled round of the index rules, beside SMPyBandits' and each other's."""
+    ask = Peers(Path(arguments.peers, "smpybandits")).seconds_a_round
+    for agent, policy in (("kl-ucb", "SMPyBandits klUCB"), ("moss", "SMPyBandits MOSS")):
+        ours = partial(compiled_round, agent, 8, 10**5)
+        figures = bench.in_turns({policy: partial(ask, policy, 8), agent: ours})
+        show(figures, "ns", 1e9)
+        bench.judge(f"{policy} over {agent}", np.divide(*figures.values()), at_least=100)
+    glr, plain = compiled_in_turns(bench, [(agent, 8, 10**6) for agent in ("glr-klucb", "kl-ucb")])
+    bench.judge("glr-klucb over kl-ucb", glr / plain, at_most=20)
 
 
 def literal(bench, _):
@@ -267,7 +279,21 @@ def curve(bench, arguments):
     print(f"  Wrote {arguments.plot}")
 
 
-_IN_ORDER = (peers, literal, rival, arms, alpha, rv, vector, jobs, memory, start, tables, curve)
+_IN_ORDER = (
+    peers,
+    index_rules,
+    literal,
+    rival,
+    arms,
+    alpha,
+    rv,
+    vector,
+    jobs,
+    memory,
+    start,
+    tables,
+    curve,
+)
 PARTS = {part.__name__: part for part in _IN_ORDER}
 
 

@@ -236,9 +236,9 @@ def test_results_do_not_depend_on_where_arrays_lie_in_memory(name, n_arms):
         if order:
             arrays = dict(list(fields.items())[::order])
             ends = np.cumsum([each.size for each in arrays.values()])
-            packed = np.split(np.concatenate(list(arrays.values())), ends)
+            packed = np.split(np.concatenate(list(arrays.values()), axis=None), ends)
             for field, view in zip(arrays, packed, strict=False):
-                setattr(state, field, view)
+                setattr(state, field, view.reshape(arrays[field].shape))
         logs.append([])
         for reward in np.random.default_rng(0).random(60):
             agent.update(agent.act(), reward)

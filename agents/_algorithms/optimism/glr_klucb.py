@@ -1,0 +1,169 @@
+"""GLR-klUCB with local restarts (Besson, Kaufmann, Maillard and Seznec 2022).
+
+The test's statistic is convex in the point (s, sum of the first s rewards), so it is highest at a
+corner of those points' convex hull. An arm keeps only the corners, as an upper and a lower chain.
+A random walk of n steps has about ln n in each.
+"""
+
+import math
+from typing import Annotated, Any, Unpack
+
+import numpy as np
+
+from bandit_envs._internal import require_memory
+from bandit_envs._jit import Floats, Matrix, helper, inline, kernel
+
+from ..._core.fields import Counts, PerArm, Saved, Within
+from ..._core.state import Kernels
+from ..._live.constructors import SharedOptions
+from .index import forget, pick, planned_rounds, share
+from .kl_bounds import KLAgent, KLState, add_reward, negentropy, top_kl_bound
+
+_TEST_EVERY = 10
+_SPLIT_EVERY = 5
+_CORNERS = 32  # The most in a chain.
+_ROOM = _CORNERS + 1
+
+
+class _State(KLState):
+    horizon: float
+    restarts: Saved[Annotated[float, Within(0, 1e15)]]
+    rate: float  # ln T / T
+    began: PerArm[Annotated[Floats, Within(0, 2**62)]]
+    # A row holds the upper chain, and from _ROOM on, the lower. Their first point, 0, is implied.
+    splits: PerArm[Annotated[Matrix, Within(0, 1e15)]]
+    sums: PerArm[Annotated[Matrix, Within(0, 1e15)]]
+    n_corners: PerArm[Annotated[Matrix, Within(0, _CORNERS)]]
+    earned: PerArm[Counts]
+
+
+@inline
+def _height(splits: Floats, sums: Floats, i: int, split: float, total: float) -> float:
+    """Twice the area by which corner i stands above the line from the one before to this point."""
+    start, base = (splits[i - 1], sums[i - 1]) if i else (0.0, 0.0)
+    return float((sums[i] - base) * (split - start) - (total - base) * (splits[i] - start))
+
+
+@helper
+def _add_split(state: _State, arm: int, side: int) -> None:
+    splits, sums = state.splits[arm, side * _ROOM :], state.sums[arm, side * _ROOM :]
+    split, total = state.pulls[arm], state.earned[arm]
+    count, outward = int(state.n_corners[arm, side]), 1.0 - 2.0 * side
+    while count and outward * _height(splits, sums, count - 1, split, total) <= 0.0:
+        count -= 1
+    splits[count], sums[count] = split, total
+    if count == _CORNERS:
+        flattest, least = 0, math.inf
+        for i in range(count):
+            height = abs(_height(splits, sums, i, splits[i + 1], sums[i + 1]))
+            if height < least:
+                flattest, least = i, height
+        for i in range(flattest, count):
+            splits[i], sums[i] = splits[i + 1], sums[i + 1]
+    state.n_corners[arm, side] = min(count + 1, _CORNERS)
+
+
+@helper
+def _has_changed(state: _State, arm: int) -> bool:
+    n, total = state.pulls[arm], state.earned[arm]
+    # s kl(before, mean) + (n − s) kl(after, mean) is the gain in log-likelihood from the split.
+    needed = 1.5 * math.log(n) + 0.5 * math.log(state.horizon) + n * negentropy(total / n)
+    for side in range(2):
+        for i in range(side * _ROOM, side * _ROOM + int(state.n_corners[arm, side])):
+            s, before = state.splits[arm, i], state.sums[arm, i]
+            if 0.0 < s < n:
+                after = (total - before) / (n - s)
+                if s * negentropy(before / s) + (n - s) * negentropy(after) >= needed:
+                    return True
+    return False
+
+
+@inline
+def _forced_arm(state: _State) -> int:
+    """The arm whose turn it is, or −1. The first pass comes before any turn."""
+    size = len(state.pulls)
+    period = max(size, int(size / math.sqrt((state.restarts + 1.0) * state.rate)))
+    turn = state.t % period
+    if turn >= size:
+        return -1
+    for arm in range(size):
+        if state.pulls[arm] == 0.0 and state.began[arm] == 0.0:
+            return -1
+    return turn
+
+
+@kernel
+def _choose(state: _State) -> int:
+    forced = _forced_arm(state)
+    return forced if forced >= 0 else pick(state, top_kl_bound(state))
+
+
+@kernel
+def _learn(state: _State, arm: int, reward: float) -> None:
+    add_reward(state, arm, reward)
+    n = int(state.pulls[arm])
+    if n % _SPLIT_EVERY == 0:
+        for side in range(2):
+            _add_split(state, arm, side)
+    if n % _TEST_EVERY == 0 and _has_changed(state, arm):
+        forget(state, arm)
+        state.n_corners[arm, 0] = state.n_corners[arm, 1] = 0.0
+        state.began[arm] = state.t
+        state.restarts += 1.0
+    state.t += 1
+
+
+@kernel
+def _chances(state: _State) -> None:
+    forced = _forced_arm(state)
+    if forced < 0:
+        share(state, top_kl_bound(state))
+    else:
+        for arm in range(len(state.chances)):
+            state.chances[arm] = arm == forced
+
+
+class GLRKLUCB(KLAgent[_State]):
+    """Plays kl-UCB, and restarts an arm when a test finds that its odds have changed.
+
+    This is the rule of Besson, Kaufmann, Maillard and Seznec (2022), with local restarts. Each arm
+    has the `kl-ucb` bound of its rewards and time since its last restart. After the first pass,
+    with k − 1 restarts so far and K available arms, the period is max(K, ⌊K / √(k ln T / T)⌋), and
+    arm t mod period is forced if there is one. At every 10th of an arm's n rewards, it restarts
+    if, for some 5th split s, s · kl(mean before, mean) + (n − s) · kl(mean after, mean) is at
+    least ln(n^1.5 √T).
+
+    Time and memory are bounded, since it keeps only the splits that could give the highest
+    statistic: the corners of the convex hull of the cumulative rewards. That changes no decision
+    while each side of the hull has at most 32 corners; noisy rewards give about ln n. Rewards that
+    follow a smooth curve with little noise can give more. The flattest corner is then dropped,
+    which may delay a restart, but never causes one.
+
+    Args:
+        horizon: T. By default it is the problem's, or 10,000 if there is none. Play may go on past
+            it, with the same test and the same rule for forced play.
+
+    Examples:
+        >>> GLRKLUCB(n_arms=2)
+        GLRKLUCB(n_arms=2, horizon=10000)
+    """
+
+    name = "glr-klucb"
+    _kernels = Kernels(_choose, _learn, _chances)
+
+    def __init__(self, *, horizon: int | None = None, **shared: Unpack[SharedOptions]) -> None:
+        super().__init__(horizon=planned_rounds(horizon), **shared)
+
+    def _completed_options(self, **options: Any) -> dict[str, Any]:
+        require_memory(32 * _ROOM * self.n_arms, "This agent")
+        return options
+
+    def _new_state(self, size: int) -> _State:
+        horizon = max(self._options["horizon"], 2)  # ln 1 would make the period infinite.
+        return _State(
+            horizon=float(horizon),
+            rate=math.log(horizon) / horizon,
+            splits=np.zeros((size, 2 * _ROOM)),
+            sums=np.zeros((size, 2 * _ROOM)),
+            n_corners=np.zeros((size, 2)),
+        )

@@ -1,0 +1,106 @@
+"""Sliding-window UCB (Garivier and Moulines 2011)."""
+
+import math
+from typing import Annotated, Unpack
+
+import numpy as np
+
+from bandit_envs._internal import MAX_ARMS, MAX_HORIZON, Aspect, require_memory
+from bandit_envs._internal import checks as check
+from bandit_envs._jit import Floats, Ints, helper, inline, kernel
+
+from ..._core.fields import Saved, Within
+from ..._core.state import Kernels
+from ..._live.constructors import SharedOptions
+from .index import IndexAgent, IndexState, forget, pick, planned_rounds, share, tally, top_bound
+
+_OUTLIER = 2.0**20
+
+
+class _State(IndexState):
+    # A ring, in which round t has the place (t − 1) mod τ. Only `_learn` reads it.
+    recent_arms: Saved[Annotated[Ints, Within(0, MAX_ARMS)]]  # Counted from 1; 0 is no round yet.
+    recent_rewards: Saved[Annotated[Floats, Within(-1e100, 1e100)]]
+
+
+@inline
+def _top_index(state: _State) -> float:
+    return top_bound(state, math.sqrt(0.6 * math.log(min(state.t, len(state.recent_arms)))))
+
+
+@helper
+def _recount(state: _State) -> None:
+    for arm in range(len(state.pulls)):
+        forget(state, arm)
+    for place in range(len(state.recent_arms)):
+        if 0 < state.recent_arms[place] <= len(state.pulls):
+            tally(state, state.recent_arms[place] - 1, 1.0, state.recent_rewards[place])
+
+
+@kernel
+def _choose(state: _State) -> int:
+    return pick(state, _top_index(state))
+
+
+@kernel
+def _learn(state: _State, arm: int, reward: float) -> None:
+    window = len(state.recent_arms)
+    place = (state.t - 1) % window
+    old_arm, old_reward = state.recent_arms[place] - 1, state.recent_rewards[place]
+    state.recent_arms[place], state.recent_rewards[place] = arm + 1, reward
+    # Running sums gather rounding errors, and an outlier swallows what was added beside it.
+    is_stale = place == window - 1
+    if 0 <= old_arm < len(state.pulls):  # A file may name any arm.
+        tally(state, old_arm, -1.0, -old_reward)
+        is_stale |= abs(old_reward) > _OUTLIER * max(abs(state.earned[old_arm]), 1.0)
+    tally(state, arm, 1.0, reward)
+    if is_stale:
+        _recount(state)
+    state.t += 1
+
+
+@kernel
+def _chances(state: _State) -> None:
+    share(state, _top_index(state))
+
+
+class SlidingWindowUCB(IndexAgent[_State]):
+    """Plays UCB on the latest rounds alone, so it follows odds that change.
+
+    Over the last τ rewards, it plays the highest mean reward + √(0.6 ln min(t, τ) / pulls), and
+    first any arm that has none of them (Garivier and Moulines 2011). Ties are broken at random.
+
+    Args:
+        window: τ, by default ⌊4√(T ln T)⌋.
+        horizon: T, which only sets the default window, so play may go on past it. By default it
+            is the problem's, or 10,000 if there is none.
+
+    Examples:
+        >>> agent = SlidingWindowUCB(n_arms=2, window=2, seed=0)
+        >>> for arm, reward in [(0, 0.0), (1, 1.0), (1, 1.0)]:
+        ...     agent.update(arm, reward)
+        >>> agent.act(None)
+        0
+    """
+
+    name = "sw-ucb"
+    _supports = Aspect.UNBOUNDED
+    _kernels = Kernels(_choose, _learn, _chances)
+
+    def __init__(
+        self,
+        *,
+        window: int | None = None,
+        horizon: int | None = None,
+        **shared: Unpack[SharedOptions],
+    ) -> None:
+        rounds = planned_rounds(horizon)
+        if window is None:
+            window = max(int(4 * math.sqrt(rounds * math.log(rounds))), 1)
+        window = check.whole("window", window, limit=MAX_HORIZON)
+        require_memory(16 * window, "This window")
+        super().__init__(window=window, **shared)
+
+    def _new_state(self, size: int) -> _State:
+        window = self._options["window"]
+        return _State(recent_arms=np.zeros(window, np.int64), recent_rewards=np.zeros(window))

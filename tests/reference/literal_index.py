@@ -1,0 +1,103 @@
+"""The index rules as they are published, with no shortcuts. Each keeps all of its rewards."""
+
+import math
+
+import numpy as np
+from scipy.special import rel_entr
+
+
+def kl(p, q):
+    return rel_entr(p, q) + rel_entr(1 - p, 1 - q)
+
+
+def kl_bound(means, radii):
+    low, high = np.array(means, float), np.ones_like(means, float)
+    for _ in range(45):
+        middle = (low + high) / 2
+        inside = kl(means, middle) <= radii
+        low, high = np.where(inside, middle, low), np.where(inside, high, middle)
+    return low
+
+
+class Rule:
+    def __init__(self, n_arms, **options):
+        vars(self).update(options)
+        self.t, self.rewards = 1, [[] for _ in range(n_arms)]
+
+    def update(self, arm, reward):
+        self.rewards[arm].append(reward)
+        self.t += 1
+
+    def indices(self):
+        """The arm with the highest is played."""
+        n = np.array([len(each) for each in self.rewards])
+        if not n.all():
+            return (n == 0) * 1.0
+        return self.index(np.array([math.fsum(each) for each in self.rewards]) / n, n)
+
+
+class UCB1(Rule):
+    def index(self, means, n):
+        return means + self.c * np.sqrt(math.log(self.t) / n)
+
+
+class KLUCB(Rule):
+    def index(self, means, n):
+        return kl_bound(means, math.log(self.t) / n)
+
+
+class MOSS(Rule):
+    def index(self, means, n):
+        return means + np.sqrt(np.maximum(np.log(self.horizon / (len(n) * n)), 0) / n)
+
+
+class UCBV(Rule):
+    def index(self, means, n):
+        variances, level = np.array([np.var(each) for each in self.rewards]), math.log(self.t)
+        return means + np.sqrt(2 * variances * level / n) + 3 * level / n
+
+
+class IMED(Rule):
+    def index(self, means, n):
+        return -(n * kl(means, means.max()) + np.log(n))
+
+
+class SlidingWindowUCB(Rule):
+    played = ()
+
+    def update(self, arm, reward):
+        super().update(arm, reward)
+        self.played += (arm,)
+        if len(self.played) > self.window:
+            self.rewards[self.played[-self.window - 1]].pop(0)
+
+    def index(self, means, n):
+        return means + np.sqrt(0.6 * math.log(min(self.t, self.window)) / n)
+
+
+class GLRKLUCB(Rule):
+    def __init__(self, n_arms, **options):
+        super().__init__(n_arms, **options)
+        self.k, self.restarted = 1, np.zeros(n_arms)
+
+    def update(self, arm, reward):
+        super().update(arm, reward)
+        n = len(self.rewards[arm])
+        if n % 10 == 0:
+            sums, s = np.cumsum(self.rewards[arm]), np.arange(5, n, 5)
+            before, mean = sums[s - 1] / s, sums[-1] / n
+            after = np.clip((sums[-1] - sums[s - 1]) / (n - s), 0, 1)
+            statistic = s * kl(before, mean) + (n - s) * kl(after, mean)
+            if statistic.max() >= math.log(n**1.5 * math.sqrt(self.horizon)):
+                self.rewards[arm], self.restarted[arm] = [], self.t - 1
+                self.k += 1
+
+    def indices(self):
+        size, horizon = len(self.rewards), self.horizon
+        period = max(size, math.floor(size / math.sqrt(self.k * math.log(horizon) / horizon)))
+        if self.t > size and self.t % period < size:
+            return np.eye(size)[self.t % period]
+        return super().indices()
+
+    def index(self, means, n):
+        return kl_bound(means, np.log(self.t - self.restarted) / n)
