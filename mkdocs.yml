@@ -41,6 +41,7 @@ nav:
       - Tables: tables.md
       - Evaluating agents: evaluation.md
       - Your own code at compiled speed: compiled.md
+      - Figures for a paper: figures.md
       - Large studies: scaling.md
       - RL pipelines: pipelines.md
       - Running in service: service.md

@@ -48,8 +48,8 @@ class EnvSource:
             is_ours = isinstance(first.unwrapped, BanditEnv)
             self.notes: tuple[str, ...] = env_attribute(first, "notes") if is_ours else ()
             self.shared = _bare(first)
-            self.best_arm_changes = bool(getattr(first.unwrapped, "_best_arm_changes", False))
-            law = None if self.problem.n_experts else getattr(self.shared, "_fixed_law", None)
+            self.best_arm_changes = _best_arm_changes(first.unwrapped)
+            law = None if self.shared is None else self.shared._fixed_law
             self.lai_robbins = None if law is None else lai_robbins_constant(*law)
             self._must_warn = _is_redrawn(first.unwrapped)
             limits = [getattr(layer, "_max_episode_steps", None) for layer in layers(first)]
@@ -129,6 +129,10 @@ def _latest(env_id: str) -> Any:
         hint = check.suggest(env_id, known, listed=len(ENV_IDS))
         raise ValueError(f"Unknown environment {env_id!r}. {hint}")
     return max(versions, key=lambda spec: spec.version or 0)
+
+
+def _best_arm_changes(env: Env) -> bool:
+    return isinstance(env, BanditEnv) and bool(env._best_arm_changes)
 
 
 def _is_redrawn(env: Env) -> bool:
