@@ -52,7 +52,7 @@ def _draw_line(ax: Axes, x: NDArray[Any], y: NDArray[Any], index: int, label: st
 
 
 def draw_band(ax: Axes, x: NDArray[Any], figures: NDArray[Any], index: int, n_lines: int) -> None:
-    colour, opacity = line_style(index)["color"], 0.15 if n_lines <= len(COLOURS) else 0.07
+    colour, opacity = line_style(index)["color"], min(0.15, 0.9 / n_lines)
     ax.fill_between(x, figures[1], figures[2], color=colour, alpha=opacity, linewidth=0)
 
 
@@ -121,6 +121,8 @@ def draw_curves(ax: Axes | None, results: ResultsData, view: View) -> Axes:
             draw_band(ax, x, from_origin(figures), index, len(curves))
     if view.lower_bound:
         bound = from_origin(shown(results.lai_robbins * np.log(rounds)))
+        if view.is_log("y"):
+            bound[bound <= 0] = np.nan
         ax.plot(x, bound, label="Lai\u2013Robbins bound (asymptotic)", **_BOUND_STYLE)
     scale_y(ax, view)
     finish_axes(ax, view.axis_label(results.parameters["runs"]))
