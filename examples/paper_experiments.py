@@ -41,7 +41,7 @@ def main(quick=False):
         **size,
     )
     piecewise = evaluate(
-        {"Ours": FadingOptimist, "UCB1": "ucb1", "SW-UCB": "sw-ucb"},
+        {"Ours": FadingOptimist, "UCB1": "ucb1", "Discounted Thompson": "discounted-thompson"},
         "Bandit/Piecewise-v0",
         env_kwargs={"means": [[0.3, 0.5, 0.9], [0.3, 0.5, 0.1], [0.7, 0.5, 0.1], [0.2, 0.5, 0.8]]},
         **size,
