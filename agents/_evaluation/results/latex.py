@@ -61,7 +61,7 @@ def _spelt(char: str) -> str:
     """How pdfLaTeX writes a character, or nothing if it cannot."""
     if char in _ESCAPES or char.isascii():
         return _ESCAPES.get(char, char)
-    letter, *marks = unicodedata.normalize("NFD", char)
+    letter, *marks = list(unicodedata.normalize("NFD", char))
     if letter.isascii() and letter.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
         return f"\\{_ACCENTS[marks[0]]}{{{letter}}}"
     return ""

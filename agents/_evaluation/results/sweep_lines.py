@@ -103,4 +103,4 @@ def _finals(rows: pd.DataFrame, label: str, view: View) -> NDArray[np.float64]:
         )
     horizon = rows["round"].max()
     finals = rows.loc[rows["round"] == horizon, view.metric].to_numpy(np.float64)
-    return finals / float(horizon if view.per_round else 1)
+    return np.asarray(finals / (horizon if view.per_round else 1), np.float64)
