@@ -69,4 +69,5 @@ class View:
             return name
         share = f"{self.confidence * 100:g}%"
         band = f"middle {share} of runs" if self.band == "quantiles" else f"{share} interval"
-        return f"{name} (mean, {band})"
+        label = f"{name} (mean, {band})"
+        return label if len(label) <= 48 else label.replace(" (", "\n(")
