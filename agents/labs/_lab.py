@@ -9,10 +9,24 @@ from typing import Any
 from bandit_envs._internal import checks as check
 
 from .._evaluation.loops.run import AgentError
-from . import _best_of_both_worlds, _expert_advice, _explore_or_exploit, _inside_ftpl_spm
+from . import (
+    _a_world_that_changes,
+    _best_of_both_worlds,
+    _expert_advice,
+    _explore_or_exploit,
+    _inside_ftpl_spm,
+    _ten_armed_testbed,
+)
 from ._judging import Check, Mistake
 
-_LABS = (_explore_or_exploit, _best_of_both_worlds, _inside_ftpl_spm, _expert_advice)
+_LABS = (
+    _explore_or_exploit,
+    _best_of_both_worlds,
+    _inside_ftpl_spm,
+    _expert_advice,
+    _ten_armed_testbed,
+    _a_world_that_changes,
+)
 
 
 @dataclass(frozen=True)
@@ -38,7 +52,7 @@ class Lab:
     """One lab's exercises, and a student's progress through them.
 
     Args:
-        number: The lab, from 1 to 4.
+        number: The lab, from 1 to 6.
 
     Attributes:
         exercises: The exercises' names, in order.

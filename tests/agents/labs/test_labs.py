@@ -32,8 +32,8 @@ def run(path, folder, monkeypatch):
     return json.loads(outputs[-1].text), n_plots, warnings
 
 
-def test_there_are_four():
-    assert [name[:2] for name in NAMES] == ["01", "02", "03", "04"]
+def test_they_are_numbered_in_order():
+    assert [name[:2] for name in NAMES] == ["01", "02", "03", "04", "05", "06"]
 
 
 @pytest.mark.parametrize("name", NAMES)
