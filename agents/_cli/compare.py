@@ -13,6 +13,7 @@ from typing import Any
 from bandit_envs._internal import printable, user_path
 
 from .._core.options import parse_option, parse_value
+from .._core.problem import Problem
 from .._evaluation.evaluate import DEFAULT_RUNS, Evaluation
 from .._evaluation.loops.workers import Workers
 from .._evaluation.planning import labelled, plan_experiment
@@ -28,6 +29,9 @@ from .outputs import check_not_output, plot_worlds, write_latex, write_tables
 
 _ARM_AGENTS = ("ftpl-spm", "ftpl-spm-rv", "tsallis-ftrl", "exp3", "ucb1", "thompson")
 _EXPERT_AGENTS = ("ftpl-spm", "ftpl-spm-rv", "tsallis-ftrl", "tsallis-spm", "exp4")
+_UNBOUNDED_AGENTS = ("epsilon-greedy", "ucb1", "gaussian-thompson", "gradient")
+_CHANGE_AGENTS = ("ftpl-spm-rv", "thompson", "exp3-s", "discounted-thompson", "sw-ucb", "glr-klucb")
+_UNBOUNDED_TRACKER = "epsilon-greedy:step=0.1"
 # The constrained adversary is the one that both UCB1 and Thompson sampling fail against.
 _THREE_WORLDS = {
     "stochastic": "Bandit/Stochastic-v0",
@@ -151,9 +155,18 @@ def _evaluations(arguments: argparse.Namespace) -> dict[str, Evaluation]:
         )
         for note in experiment.source.notes:
             print(printable(note), flush=True)
-        recipes = named or labelled(_EXPERT_AGENTS if experiment.problem.n_experts else _ARM_AGENTS)
+        recipes = named or labelled(_default_agents(experiment.problem, env, options))
         evaluations[name] = Evaluation(experiment, recipes, arguments.runs)
     return evaluations
+
+
+def _default_agents(problem: Problem, env: str, options: dict[str, Any]) -> tuple[str, ...]:
+    if problem.n_experts:
+        return _EXPERT_AGENTS
+    changes = "Bandit/Piecewise" in env or ("Bandit/Testbed" in env and options.get("drift"))
+    if problem.unbounded and not problem._may_be_bounded:
+        return (*_UNBOUNDED_AGENTS, _UNBOUNDED_TRACKER) if changes else _UNBOUNDED_AGENTS
+    return _CHANGE_AGENTS if changes else _ARM_AGENTS
 
 
 def _output_folder(arguments: argparse.Namespace) -> Path | None:

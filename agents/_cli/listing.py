@@ -3,6 +3,7 @@
 import argparse
 import inspect
 import json
+import sys
 import textwrap
 from typing import Any
 
@@ -11,7 +12,9 @@ import gymnasium as gym
 import bandit_envs
 from bandit_envs._internal import ADVERSARIES, ATTACKS, NOISES, ORDERS, Aspect
 
+from .. import _algorithms
 from .._evaluation.store.identity import described
+from .._live.constructors import SharedOptions
 from .._live.registry import OPTIONAL, agent_names, resolve
 
 _CHOICES = {
@@ -20,6 +23,15 @@ _CHOICES = {
     "noise": [*NOISES],
     "order": [*ORDERS],
 }
+_ASPECT_WORDS = {"advice": "expert advice", "unbounded": "unbounded rewards"}
+_SB3_FAMILY, _OWN_FAMILY = "sb3", "registered"
+_OTHER_FAMILIES = {
+    _SB3_FAMILY: "Deep reinforcement learning, from Stable-Baselines3.",
+    _OWN_FAMILY: "Agents that were registered by name.",
+}
+_REWARD_OPTIONS = (
+    "Every built-in agent also takes low and high, the range of its rewards (0 and 1), and clip."
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,26 +39,41 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    sections = {
-        "environments": {env_id: _environment(env_id) for env_id in bandit_envs.ENV_IDS},
-        "agents": {name: _agent(name) for name in agent_names()},
-    }
+    environments = {env_id: _environment(env_id) for env_id in bandit_envs.ENV_IDS}
+    agents = {name: _agent(name) for name in agent_names()}
+    families = {entry["family"]: _family_summary(entry["family"]) for entry in agents.values()}
     if arguments.json:
-        print(json.dumps({**sections, "choices": _CHOICES}, indent=2))
+        sections = {"environments": environments, "agents": agents, "choices": _CHOICES}
+        print(json.dumps({**sections, "families": families}, indent=2))
         return
-    headings = ("Environments (--env ID --set NAME=VALUE)", "Agents (--agent NAME:OPTION=VALUE,…)")
-    for heading, entries in zip(headings, sections.values(), strict=True):
-        print(heading)
-        for name, entry in entries.items():
-            options = [key if v is None else f"{key}={v}" for key, v in entry["options"].items()]
-            print(f"\n  {name}")
-            listed = "options: " + ", ".join(options) if options else ""
-            for text in filter(None, (entry["summary"], listed)):
-                print(textwrap.indent(textwrap.fill(text, 90), " " * 6))
-        print()
-    print("Choices\n")
+    print("Environments (--env ID --set NAME=VALUE)")
+    for name, entry in environments.items():
+        _print_entry(name, entry, indent=2)
+    print(f"\nAgents (--agent NAME:OPTION=VALUE,…)\n\n  {_REWARD_OPTIONS}")
+    for family, summary in families.items():
+        print(f"\n  {summary}")
+        for name, entry in agents.items():
+            if entry["family"] == family:
+                _print_entry(name, entry, indent=4)
+    print("\nChoices\n")
     for name, values in _CHOICES.items():
         print(f"  {name}: {', '.join(values)}")
+
+
+def _print_entry(name: str, entry: dict[str, Any], indent: int) -> None:
+    lists = {
+        "options": [key if v is None else f"{key}={v}" for key, v in entry["options"].items()],
+        "also plays": [_ASPECT_WORDS.get(each, each) for each in entry.get("supports", ())],
+    }
+    lines = [f"{label}: {', '.join(items)}" for label, items in lists.items() if items]
+    print(f"\n{' ' * indent}{name}")
+    for text in filter(None, (entry["summary"], *lines)):
+        print(textwrap.indent(textwrap.fill(text, 90), " " * (indent + 4)))
+
+
+def _family_summary(family: str) -> str:
+    """A built-in family is a package of algorithms, and its docstring describes it."""
+    return _OTHER_FAMILIES.get(family) or _summary(sys.modules[f"{_algorithms.__name__}.{family}"])
 
 
 def _summary(target: Any) -> str:
@@ -64,9 +91,18 @@ def _agent(name: str) -> dict[str, Any]:
     if name in OPTIONAL:  # Importing it to ask would load PyTorch.
         algorithm = name.removeprefix("sb3-").upper()
         summary = f"Stable-Baselines3's {algorithm}, learning online, with any of its options."
-        return {"summary": f"{summary} Needs the sb3 extra.", "options": {}}
+        summary += " Needs the sb3 extra."
+        return {"summary": summary, "options": {}, "family": _SB3_FAMILY, "supports": []}
     recipe = resolve(name)
-    summary = _summary(recipe.factory)
-    if recipe.is_built_in and Aspect.ADVICE in recipe.factory._supports:  # type: ignore[attr-defined]
-        summary += " For arms or experts."
-    return {"summary": summary, "options": described(recipe.option_defaults() or {})}
+    summary, options = _summary(recipe.factory), recipe.option_defaults() or {}
+    family, supports = _OWN_FAMILY, getattr(recipe.factory, "_supports", Aspect.NONE)
+    if recipe.is_built_in:
+        family = recipe.factory.__module__.split(".")[2]
+        options = {k: v for k, v in options.items() if k not in SharedOptions.__annotations__}
+        summary += " For arms or experts." * (Aspect.ADVICE in supports)
+    return {
+        "summary": summary,
+        "options": described(options),
+        "family": family,
+        "supports": [str(aspect.name).lower() for aspect in supports],
+    }

@@ -1,1 +1,1 @@
-"""What FTPL agents share: arms kept in order, exact sampling, and true probabilities."""
+"""Follow the perturbed leader: agents that add noise to their estimates, and play the best."""

@@ -37,7 +37,7 @@ def _chance(state: _State, arm: int, total: float) -> float:
 
 @kernel
 def _choose(state: _State) -> int:
-    total = softmin(state.lags, state.weights)
+    total = softmin(state.lags, state.weights, 1.0)
     if uniform(state.rng) < state.gamma:
         arm = below(state.rng, len(state.weights))
     else:
@@ -49,7 +49,7 @@ def _choose(state: _State) -> int:
 @kernel
 def _learn(state: _State, arm: int, reward: float) -> None:
     lags, weights = state.lags, state.weights
-    gain = softmin(lags, weights) * state.shared / len(lags)
+    gain = softmin(lags, weights, 1.0) * state.shared / len(lags)
     # P is at least γ/K, so the cap binds only on a ticket from before arms were taken away.
     weights[arm] *= math.exp(min(state.gamma * reward * state.ticket.weight / len(lags), 1.0))
     for other in range(len(lags)):
@@ -59,7 +59,7 @@ def _learn(state: _State, arm: int, reward: float) -> None:
 
 @kernel
 def _chances(state: _State) -> None:
-    total = softmin(state.lags, state.weights)
+    total = softmin(state.lags, state.weights, 1.0)
     for arm in range(len(state.weights)):
         state.chances[arm] = _chance(state, arm, total)
 

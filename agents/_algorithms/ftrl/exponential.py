@@ -15,7 +15,7 @@ from ..estimates import (
     add_estimate,
     smallest,
 )
-from .weights import WeightedState, normalise_weights, play_weights
+from .weights import WeightedState, normalise_weights, play_weights, softmin
 
 
 class ExponentialState(WeightedState):
@@ -29,14 +29,22 @@ def learning_rate(state: ExponentialState) -> float:
 
 
 @vectorised
-def exponential_weights(state: ExponentialState) -> float:
+def _weights_at_falling_rate(state: ExponentialState) -> float:
     losses, weights = state.losses, state.weights
-    eta, least = learning_rate(state), smallest(losses)
+    eta, least = state.first_rate / math.sqrt(state.t), smallest(losses)
     total = 0.0
     for i in range(len(losses)):
         weights[i] = exp(eta * (least - losses[i]))
         total += weights[i]
     return total
+
+
+@inline
+def exponential_weights(state: ExponentialState) -> float:
+    # One loop for both would round the falling rate otherwise, and so change seeded results.
+    if state.rate_falls:
+        return _weights_at_falling_rate(state)
+    return softmin(state.losses, state.weights, state.first_rate)
 
 
 @kernel

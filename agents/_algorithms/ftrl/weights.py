@@ -68,11 +68,11 @@ def play_weights(state: WeightedState, total: float) -> int:
 
 
 @vectorised
-def softmin(losses: Floats, weights: Floats) -> float:
-    """Write weights in proportion to exp(−loss), and return their sum."""
+def softmin(losses: Floats, weights: Floats, rate: float) -> float:
+    """Write weights in proportion to exp(−rate · loss), and return their sum."""
     least, total = smallest(losses), 0.0
     for i in range(len(losses)):
-        weights[i] = exp(least - losses[i])
+        weights[i] = exp(rate * (least - losses[i]))
         total += weights[i]
     return total
 

@@ -98,6 +98,8 @@ def _describe(kind: Floats, reach: float) -> None:
     a, b = kind[_A], kind[_B]
     variance = 1.0 / a + 1.0 / b
     offset = math.sqrt(2.0 * (reach + 1.0) * variance)
+    if a < 1.0:  # Start no further out than the asymptote allows, or the first step cancels.
+        offset = min(offset, (reach + 1.0 + (a + b) * math.log1p(b / a)) / b)
     for _ in range(200):  # Newton's method, on a convex function.
         excess = _fall(a, b, offset) - (reach + 1.0)
         if abs(excess) < 1.0:

@@ -30,7 +30,7 @@ class _State(AgentState):
 @kernel
 def _choose(state: _State) -> int:
     weights, policy = state.weights, state.ticket.policy
-    total = softmin(state.aversions, weights)
+    total = softmin(state.aversions, weights, 1.0)
     for arm in range(len(weights)):
         policy[arm] = weights[arm] / total
     return draw_index(state.rng, weights, total)
@@ -48,7 +48,7 @@ def _learn(state: _State, arm: int, reward: float) -> None:
 
 @kernel
 def _chances(state: _State) -> None:
-    total = softmin(state.aversions, state.weights)
+    total = softmin(state.aversions, state.weights, 1.0)
     for arm in range(len(state.weights)):
         state.chances[arm] = state.weights[arm] / total
 

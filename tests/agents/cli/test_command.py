@@ -135,7 +135,9 @@ def test_list_names_everything(capsys):
     text = output(capsys, "list")
     assert all(name in text for name in (*ENV_IDS, *AGENT_NAMES, "budget=100", "punishing"))
     assert json.loads(output(capsys, "list", "--json"))["agents"]["epsilon-greedy"]["options"] == {
-        "epsilon": 0.1
+        "epsilon": 0.1,
+        "initial": None,
+        "step": None,
     }
 
 
