@@ -12,7 +12,7 @@ from .index import IndexAgent, IndexState, highest, pick, planned_rounds, share,
 
 
 class _State(IndexState):
-    horizon: float  # Doubled until it reaches t.
+    horizon: float  # Doubled until it covers the rounds that have been played.
 
 
 @inline
@@ -24,7 +24,7 @@ def _write_index(state: _State, arm: int) -> None:
 
 @inline
 def _write_indices(state: _State) -> None:
-    while state.horizon < state.t:
+    while state.horizon < state.t - 1:
         state.horizon *= 2.0
     for arm in range(len(state.pulls)):
         _write_index(state, arm)
@@ -44,7 +44,7 @@ def _choose(state: _State) -> int:
 def _learn(state: _State, arm: int, reward: float) -> None:
     tally(state, arm, 1.0, reward)
     state.t += 1
-    if state.t > state.horizon:
+    if state.t - 1 > state.horizon:
         _write_indices(state)
     else:
         _write_index(state, arm)

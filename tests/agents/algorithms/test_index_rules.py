@@ -167,7 +167,7 @@ def test_the_horizon_is_the_problems_or_ten_thousand():
 
 def test_moss_doubles_a_horizon_that_play_has_passed():
     short, long = MOSS(n_arms=4, horizon=25, seed=0), MOSS(n_arms=4, horizon=400, seed=0)
-    for t in range(200):
+    for t in range(201):
         for agent in (short, long):
             agent.update(t % 4 * (t < 40), 0.5)
     assert play(short, 200) == play(long, 200)
