@@ -1,4 +1,4 @@
-"""Gymnasium environments for multi-armed bandits and for bandits with expert advice."""
+"""Gymnasium environments for multi-armed bandits, alone or with expert advice or features."""
 
 from ._compiler.errors import CompileError
 from ._compiler.marking import compiled
@@ -13,6 +13,7 @@ from ._envs.arms import (
 )
 from ._envs.base import BanditEnv
 from ._envs.classifiers import experts_from_classifiers
+from ._envs.contextual import ClassificationContextual, LinearContextual, ReplayContextual
 from ._envs.experts import (
     AdversarialExperts,
     ConstrainedExperts,
@@ -32,14 +33,17 @@ __all__ = [
     "AdversarialBandit",
     "AdversarialExperts",
     "BanditEnv",
+    "ClassificationContextual",
     "CompileError",
     "ConstrainedBandit",
     "ConstrainedExperts",
     "CorruptedBandit",
     "CorruptedExperts",
+    "LinearContextual",
     "PiecewiseBandit",
     "PiecewiseExperts",
     "ReplayBandit",
+    "ReplayContextual",
     "ReplayExperts",
     "StochasticBandit",
     "StochasticExperts",

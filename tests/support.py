@@ -18,10 +18,14 @@ FALSE_ALARM = 1e-4
 
 
 def required_arguments(env_id, rows=400):
+    rng = np.random.default_rng(0)
+    if "Classification" in env_id:
+        return {"data": (rng.normal(size=(rows, 4)), np.arange(rows) % 3)}
     if "Replay" not in env_id:
         return {}
-    rng = np.random.default_rng(0)
     rewards = {"rewards": rng.random((rows, 3))}
+    if env_id.startswith("Contextual"):
+        return rewards | {"features": rng.normal(size=(rows, 4))}
     advice = {"advice": rng.dirichlet([0.5] * 3, (rows, 5))}
     return rewards | advice if env_id.startswith("Expert") else rewards
 
@@ -35,7 +39,11 @@ def variants():
     for env_id in ENV_IDS:
         yield env_id, {}
         yield env_id, {"shuffle": True}
-        if "Replay" in env_id:
+        if "Contextual" in env_id:
+            yield env_id, {"attack": "flip", "budget": 20.5, "shift": 0.45}
+        if "Classification" in env_id:
+            yield env_id, {"order": "resample", "attack": "targeted", "budget": 20.5}
+        elif "Replay" in env_id:
             yield from ((env_id, {"order": order}) for order in ("shuffle", "resample"))
         elif "Adversarial" in env_id:
             yield from ((env_id, {"adversary": name}) for name in ADVERSARIES)
@@ -51,6 +59,7 @@ def variants():
         {"noise": "student", "means": [-3, 7, 0], "df": 1.5, "budget": 20.5},
     )
     yield "Bandit/Piecewise-v0", {"noise": "gaussian", "means": [[-3, 2, 0], [5, -1, 0]]}
+    yield "Contextual/Linear-v0", {"noise": "gaussian", "n_features": 1}
     yield "ExpertAdvice/Stochastic-v0", {"noise": "gaussian"}
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from bandit_envs import View
+from bandit_envs import BanditEnv, View
 from bandit_envs._internal import (
     ACCOUNTS,
     DEFAULT_HORIZON,
@@ -77,6 +77,7 @@ class CorruptReward(BanditWrapper):
                 self._attacker.attack.warn_if_state_escaped()
             self._attacker, self._spent = _Attacker(self._attack, self.env, self._n_arms), 0.0
         self._spent_earlier = self._spent
+        self._note_features()
         self._correct(info)
         return obs
 
@@ -89,8 +90,15 @@ class CorruptReward(BanditWrapper):
             paid = wanted if cost <= left else reward + (left if wanted > reward else -left)
             self._spent = min(self._spent + cost, self._budget)
             self._attacker.last_round = arm, paid
+            self._note_features()
         self._correct(info)
         return obs, paid
+
+    def _note_features(self) -> None:
+        """The attack is asked after the step, when the environment shows the next round's."""
+        base = self.unwrapped
+        if self._attacker is not None and isinstance(base, BanditEnv) and base.n_features:
+            self._attacker.features = base._episode().shown_features.copy()
 
     def _correct(self, info: Info) -> None:
         remove(info, *_SPOILT)
@@ -109,6 +117,7 @@ class _Attacker:
         self._lowest, self._highest = 0.0, 1.0  # Widened by any reward that falls outside.
         self._share = 0.0  # The best arm's share of recent pulls.
         self.last_round: tuple[int | None, float | None] = None, None
+        self.features: NDArray[np.float64] | None = None
         limit = env.spec.max_episode_steps if env.spec else None
         self._horizon = env_attribute(env, "horizon") or limit or DEFAULT_HORIZON
         self._n_experts = env_attribute(env, "n_experts")
@@ -139,9 +148,8 @@ class _Attacker:
         pulls[arm] -= 1  # The view is from before the choice.
         pulls.flags.writeable = False
         t = self._clean.rounds
-        view = View(
-            t, self._horizon, len(pulls), pulls, *self.last_round, self._rng, self._n_experts
-        )
+        context = self._n_experts, self.features
+        view = View(t, self._horizon, len(pulls), pulls, *self.last_round, self._rng, *context)
         answer = attack.ask(t, view, means.copy())
         try:
             if unit_rewards:

@@ -42,6 +42,8 @@ class ExpertAdvice(BanditWrapper):
         0.25
     """
 
+    n_features = encoding = None  # Any features are now seen by the experts alone.
+
     @check.checks_options
     def __init__(self, env: Env, experts: Iterable[Any] | Mapping[str, Any]) -> None:
         super().__init__(env)

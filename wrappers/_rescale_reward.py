@@ -85,7 +85,9 @@ class RescaleReward(BanditWrapper):
 
     def _last_means(self) -> Means:
         inner, low, span = last_means(self._watch), self._low, self._span
-        return Means((inner.arms - low) / span, (inner.comparators - low) / span)
+        return Means(
+            (inner.arms - low) / span, (inner.comparators - low) / span, inner.has_features
+        )
 
 
 def _bound(name: str, value: Any) -> float:

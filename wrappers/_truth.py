@@ -37,6 +37,7 @@ class Means:
 
     arms: NDArray[np.float64]
     comparators: NDArray[np.float64]  # Of the experts if there are any, and else of the arms.
+    has_features: bool = False  # Regret is then against each round's best.
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,8 @@ def last_means(watch: Watch) -> Means:
         return source._last_means()  # type: ignore[attr-defined, no-any-return]
     arms = np.asarray(source.last_means, np.float64)
     if isinstance(source, BanditEnv):
-        return Means(arms, source._episode().expert_means if source.n_experts else arms)
+        comparators = source._episode().expert_means if source.n_experts else arms
+        return Means(arms, comparators, bool(source.n_features))
     if arms.shape != (getattr(source.action_space, "n", 0),) or not np.isfinite(arms).all():
         raise ValueError(
             f"{type(source).__name__}.last_means must give each action's mean reward in the round "
@@ -119,6 +121,7 @@ class Regret:
         accounts, played = self.accounts, means.arms[arm]
         shortfalls = means.comparators - played
         self._against_each = self._against_each + shortfalls
-        accounts["regret"] = float(self._against_each.max())
         accounts["dynamic_regret"] += float(shortfalls.max())
+        against_fixed = float(self._against_each.max())
+        accounts["regret"] = accounts["dynamic_regret"] if means.has_features else against_fixed
         accounts["best_pulls"] += float(played == means.arms.max())

@@ -9,6 +9,7 @@ MAX_ARMS = 10**7
 MAX_EXPERTS = 10**6
 MAX_ADVICE_ENTRIES = 10**8  # experts × arms, in one round
 MAX_FEATURES = 10**6
+MAX_WEIGHTS = 10**8  # arms × features, in a linear problem
 MAX_HORIZON = 10**12
 MAX_MEAN = 1e100  # In size. Totals over the longest run, and their squares, then stay finite.
 MAX_RUNS = 10**7

@@ -3,7 +3,7 @@
 import copy
 import dataclasses
 from collections.abc import Callable
-from typing import Any, NoReturn, Self, SupportsIndex
+from typing import TYPE_CHECKING, Any, NoReturn, Self, SupportsIndex
 
 import gymnasium as gym
 import numpy as np
@@ -21,6 +21,9 @@ from .._world.plans import checked_horizon
 from .._world.regimes.plan import Plan
 from .._world.rounds import REGRET
 from .._world.world import World
+
+if TYPE_CHECKING:
+    from .._tables import Encoding
 
 Observation = NDArray[np.float32]
 _NOT_STARTED = "No episode has started: call reset() first."
@@ -44,12 +47,14 @@ class BanditEnv(gym.Env[Observation, Any]):
         arm_names: A table's names for the arms, or `None`.
         expert_names: The experts' names, or `None`.
         notes: What was assumed or left out while reading a table.
+        encoding: How a table's columns became features, or `None` if none had to.
     """
 
     metadata = {"render_modes": ["ansi", "rgb_array"], "render_fps": 30}  # noqa: RUF012
     arm_names: tuple[str, ...] | None = None
     expert_names: tuple[str, ...] | None = None
     notes: tuple[str, ...] = ()
+    encoding: "Encoding | None" = None
     _current: Episode | None = None
 
     def __init__(
@@ -67,6 +72,8 @@ class BanditEnv(gym.Env[Observation, Any]):
         render_mode: str | None,
     ) -> None:
         setting = Setting.checked(advised_arms, plan.size) if advised_arms else Setting(plan.size)
+        if plan.features:
+            setting = Setting.checked(plan.size, n_features=len(plan.features.low))
         is_bounded = keeps_unit_range(noise) and plan.is_bounded
         setting = dataclasses.replace(setting, is_bounded=is_bounded)
         sigma, df = checked_shape(noise, sigma, df)
@@ -89,7 +96,8 @@ class BanditEnv(gym.Env[Observation, Any]):
         self._current, self._blueprint = None, blueprint
         self.render_mode = render_mode
         self.action_space = gym.spaces.Discrete(setting.n_arms)
-        self.observation_space = gym.spaces.Box(0.0, 1.0, (size,), np.float32)
+        low, high = (plan.features.low, plan.features.high) if plan.features else (0.0, 1.0)
+        self.observation_space = gym.spaces.Box(low, high, (size,), np.float32)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -164,6 +172,15 @@ class BanditEnv(gym.Env[Observation, Any]):
     @n_experts.setter
     def n_experts(self, _: int | None) -> None:
         refuse_new_size("n_experts")
+
+    @property
+    def n_features(self) -> int | None:
+        """The number of features in an observation, or `None` without them. It cannot be set."""
+        return self._setting.n_features
+
+    @n_features.setter
+    def n_features(self, _: int | None) -> None:
+        refuse_new_size("n_features")
 
     @property
     def horizon(self) -> int:

@@ -10,6 +10,7 @@ _CLASSES = {
     "Bandit/Testbed-v0": "TestbedBandit",
     "Bandit/Piecewise-v0": "PiecewiseBandit",
     "ExpertAdvice/Piecewise-v0": "PiecewiseExperts",
+    "Contextual/Linear-v0": "LinearContextual",
 }
 ENV_IDS = tuple(_CLASSES)
 

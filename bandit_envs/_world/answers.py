@@ -31,6 +31,14 @@ def take_answer(answer: Any, values: Any, means: Any, advice: Any) -> Any:
 
 
 @by_type
+def copy_if_given(sample: Any, values: Any) -> Any:
+    """`None` if `sample` is. This is settled when compiling, so the copy is a plain array."""
+    if isinstance(sample, types.NoneType):
+        return lambda sample, values: None
+    return lambda sample, values: values.copy()
+
+
+@by_type
 def _fill_advice(target: Any, given: Any) -> Any:
     if isinstance(given, types.Optional):
         return None

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._core.accounts import ACCOUNTS
-from .._core.setting import Advice, Setting
+from .._core.setting import Advice, Features, Setting
 from .._jit import Floats, Ints
 from .._jit.random import Stream
 from . import context
@@ -146,7 +146,14 @@ def _add_advice(blueprint: Blueprint, world: World, order: Ints) -> None:
         world.open_until = 0
 
 
-_ADD_CONTEXT = {type(None): _add_no_context, Advice: _add_advice}
+def _add_features(blueprint: Blueprint, world: World, order: Ints) -> None:
+    size = blueprint.setting.context_size
+    world.has_context, world.arm_order = True, order
+    world.board.features, world.shown_features = np.zeros((1, size), np.float32), np.zeros(size)
+    world.rounds_before_shift = blueprint.plan.rounds_before_shift
+
+
+_ADD_CONTEXT = {type(None): _add_no_context, Advice: _add_advice, Features: _add_features}
 
 
 def share_arrays(world: World) -> None:
@@ -154,6 +161,8 @@ def share_arrays(world: World) -> None:
     board = world.board
     if not world.has_context:
         board.means = board.values
+    elif "features" in vars(board):  # Only the arrays that were set are there.
+        board.means, world.observation = board.values, board.features
     elif not world.expert_order.size:
         world.observation, world.shown_advice = board.observed, board.advice
     if world.has_attack:

@@ -21,6 +21,7 @@ class Board(Struct):
     last_arm: int  # −1 in the first round.
     observed: SingleMatrix  # The advice as agents observe it; no rows without experts.
     advice: Matrix  # The same, with rows that sum to 1 in float64.
+    features: SingleMatrix  # One row, which is the observation; no rows without features.
 
 
 @inline

@@ -1,4 +1,4 @@
-"""What is seen before an arm is chosen: the experts' advice."""
+"""What is seen before an arm is chosen: the experts' advice, or features."""
 
 from .._core.advice import ADVICE_TOLERANCE
 from .._jit import Floats, Matrix, SingleMatrix, helper, inline, kernel
@@ -67,12 +67,31 @@ def _show_advice(world: World) -> None:
             world.observation[shown, arm] = board.observed[expert, arm]
 
 
+@inline
+def _show_features(world: World) -> None:
+    board = world.board
+    means, features, shown = board.means, board.features, world.shown_features
+    for i in range(len(shown)):
+        shown[i] = features[0, i]
+    if world.played >= world.rounds_before_shift:
+        moved = means[len(means) - 1]
+        for arm in range(len(means)):
+            means[arm], moved = moved, means[arm]
+    best = 0
+    for arm in range(1, len(means)):
+        best = arm if means[arm] > means[best] else best
+    board.best_arm = world.truly_best = best
+
+
 @helper
 def set_up_round(world: World) -> None:
     """Give the coming round its means and its context, unless the episode is over."""
     if world.played < world.board.horizon:
         run_regime(world)
-        _show_advice(world)
+        if len(world.shown_features):
+            _show_features(world)
+        else:
+            _show_advice(world)
         world.changed = True
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._compiler.program import Host
 from .._jit import Floats, Struct
-from .answers import take_answer
+from .answers import copy_if_given, take_answer
 from .user_rules import UserRule, View
 from .world import World
 
@@ -53,6 +53,7 @@ def _view(rule: Any, world: World) -> Any:
         last_reward=world.last_reward if world.played else None,
         rng=rule.rng,
         n_experts=rule.n_experts,
+        features=copy_if_given(rule.features, world.shown_features),
     )
 
 
@@ -70,6 +71,7 @@ def held(rule: UserRule) -> Any:
     given = "view" if rule.role == "adversary" else "view, means"
     holder = _holder_class(method, given, len(leading), tuple(keywords))()
     holder.function, holder.rng, holder.n_experts = function, rule.rng, rule.n_experts
+    holder.features = rule.features
     holder.read_only_pulls = np.broadcast_to(np.zeros(1, np.int64), 1)
     values = enumerate((*leading, *keywords.values()))
     vars(holder).update({f"argument_{place}": value for place, value in values})

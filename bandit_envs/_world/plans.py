@@ -218,12 +218,16 @@ def _change_points(given: Any) -> Ints:
     return points.astype(np.int64)
 
 
+def rows_and_horizon(length: int, order: Any, horizon: Any) -> tuple[int | None, int]:
+    """A plan's `n_rows` and `horizon`, for a table of this length."""
+    n_rows = None if check.choice("order", order, ORDERS) == "resample" else length
+    return n_rows, checked_horizon(length if horizon is None else horizon)
+
+
 def replay_plan(
     size: int, rewards: Matrix, advice: SingleMatrix | None, order: Any, horizon: Any
 ) -> Plan:
-    order = check.choice("order", order, ORDERS)
-    horizon = checked_horizon(len(rewards) if horizon is None else horizon)
-    n_rows = None if order == "resample" else len(rewards)
+    n_rows, horizon = rows_and_horizon(len(rewards), order, horizon)
     return Plan(
         size, horizon, partial(replay, one_copy(rewards), one_copy(advice), order), n_rows=n_rows
     )

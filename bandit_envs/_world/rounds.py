@@ -75,7 +75,8 @@ def play(world: World, action: int) -> float:
 @inline
 def close_accounts(world: World) -> None:
     accounts = world.accounts
-    accounts[REGRET] = regret(world.ledger)
+    has_features = len(world.shown_features) > 0
+    accounts[REGRET] = dynamic_regret(world.ledger) if has_features else regret(world.ledger)
     accounts[_GAP_REGRET] = accounts[REGRET] if world.truly_best < 0 else world.gap_regret
     accounts[_CORRUPTION] = world.corruption
     accounts[_DYNAMIC_REGRET] = dynamic_regret(world.ledger)

@@ -26,6 +26,7 @@ class View:
         last_reward: The reward of the last round, or `None` in the first.
         rng: A generator seeded by `reset`.
         n_experts: The number of experts, or `None` without advice.
+        features: The coming round's features, or `None` without features.
     """
 
     t: int
@@ -36,6 +37,7 @@ class View:
     last_reward: float | None
     rng: np.random.Generator
     n_experts: int | None = None
+    features: NDArray[np.float64] | None = None
 
 
 class UserRule:
@@ -57,6 +59,11 @@ class UserRule:
     @property
     def n_experts(self) -> int | None:
         return _count_experts(self._world) or None
+
+    @property
+    def features(self) -> NDArray[np.float64] | None:
+        world = self._world
+        return world.shown_features.copy() if world.has_context and not self.n_experts else None
 
     def checked_means(self, answer: Any) -> NDArray[np.float64]:
         world = self._world
@@ -111,6 +118,7 @@ class UserRule:
             last_reward=world.last_reward if world.played else None,
             rng=self._rng,
             n_experts=self.n_experts,
+            features=self.features,
         )
         answer = self.code.ask(view.t, view, *arguments)
         if world.abandoned or world.played != view.t - 1:
@@ -122,7 +130,7 @@ class UserRule:
 
 
 def _count_experts(world: World) -> int:
-    return len(world.expert_means) if world.has_context else 0
+    return len(vars(world).get("expert_means", ()))
 
 
 def _is_pair(answer: Any) -> bool:

@@ -26,6 +26,7 @@ class World(Struct):
     next_change: int
     changed: bool  # The paid means are out of date.
     truly_best: int  # The arm or expert that `gap_regret` is against; −1 if none is.
+    rounds_before_shift: int  # With features. After these, each arm's mean goes to the next arm.
 
     has_context: bool  # Each round is then set up before its step, so that it can be observed.
     observation: SingleMatrix  # The context as agents see it; a single 0 if there is none.

@@ -192,7 +192,8 @@ def test_regret_is_removed_where_it_cannot(inner, outer):
 
 def assert_true_regret(env_id, stack, actions):
     """Without noise, trying every action on a copy shows the means. False if none is reported."""
-    options = {} if "Replay" in env_id else {"noise": "none", "n_arms": 3}
+    is_table = "Replay" in env_id or "Classification" in env_id
+    options = {} if is_table else {"noise": "none", "n_arms": 3}
     options |= {"budget": 2.5} if "Corrupted" in env_id else {}
     env = wrapped(make(env_id, shuffle=True, horizon=10, **options), stack)
     n_experts = env.get_wrapper_attr("n_experts")
@@ -201,6 +202,8 @@ def assert_true_regret(env_id, stack, actions):
     for action in actions:
         means = np.array([copy.deepcopy(env).step(arm)[1] for arm in range(3)])
         advice = obs[: 3 * n_experts].reshape(-1, 3) if n_experts else np.eye(3)
+        if env.get_wrapper_attr("n_features"):  # The one rival plays each round's best arm.
+            advice = advice[[means.argmax()]]
         behind += advice @ means - means[action]
         dynamic_regret += (advice @ means).max() - means[action]
         best_pulls += means[action] == means.max()

@@ -2,9 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._jit import Floats, Kernel, Struct
 
@@ -48,6 +50,14 @@ class Instance:
 
 
 @dataclass(frozen=True)
+class FeatureRange:
+    """Bounds that each feature keeps in every round."""
+
+    low: NDArray[np.float32]
+    high: NDArray[np.float32]
+
+
+@dataclass(frozen=True)
 class Plan:
     """What a constructor fixes. `start(horizon, rng)` makes each episode's regime."""
 
@@ -61,6 +71,15 @@ class Plan:
     is_bounded: bool = True  # False if the means can leave [0, 1] whatever the noise.
     best_changes: bool = False  # Whether the problem is about following a best arm that changes.
     last_change: int = 0  # Segments that the user gave need more rounds than this.
+    features: FeatureRange | None = None  # If the regime writes features, and in every round.
+    shift: float | None = None  # With features: the share of the run before the rewards move.
+
+    @property
+    def rounds_before_shift(self) -> int:
+        """The share is taken as it is written: in floats, 0.29 × 100 falls short of 29."""
+        if self.shift is None:
+            return self.horizon
+        return int(Fraction(str(self.shift)) * self.horizon)
 
     @property
     def tables(self) -> list[Any]:

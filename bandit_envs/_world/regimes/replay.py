@@ -1,8 +1,8 @@
-"""Means, and perhaps advice, read from a table one row a round."""
+"""Means, and perhaps advice or features, read from a table one row a round."""
 
 import numpy as np
 
-from ..._jit import Ints, Matrix, SingleMatrix, Struct, kernel
+from ..._jit import Ints, Matrix, SingleMatrix, Struct, inline, kernel
 from ..._jit.random import to_unit
 from ..board import REGIME_LANE, Board, random_bits
 from .plan import Regime
@@ -11,20 +11,26 @@ ORDERS = ("given", "shuffle", "resample")
 
 
 class _Rows(Struct):
+    n_rows: int
     rewards: Matrix
+    classes: Ints  # In place of `rewards`: the one arm that pays 1 in each row.
+    features: SingleMatrix
     advice: SingleMatrix  # Each row holds one round's advice, flattened.
     shuffled: Ints  # Empty unless the order is "shuffle".
     resamples: bool
 
 
+@inline
+def _row(state: _Rows, board: Board) -> int:
+    if state.resamples:
+        return min(int(to_unit(random_bits(board, REGIME_LANE)) * state.n_rows), state.n_rows - 1)
+    return int(state.shuffled[board.t - 1]) if len(state.shuffled) else board.t - 1
+
+
 @kernel
 def _write_means(state: _Rows, board: Board) -> int:
     rewards, means, observed = state.rewards, board.means, board.observed
-    row = board.t - 1
-    if state.resamples:
-        row = min(int(to_unit(random_bits(board, REGIME_LANE)) * len(rewards)), len(rewards) - 1)
-    elif len(state.shuffled):
-        row = state.shuffled[row]
+    row = _row(state, board)
     for arm in range(len(means)):
         means[arm] = rewards[row, arm]
     for expert in range(len(observed)):
@@ -33,12 +39,39 @@ def _write_means(state: _Rows, board: Board) -> int:
     return board.t + 1
 
 
+@kernel
+def _write_with_features(state: _Rows, board: Board) -> int:
+    rewards, classes, means, features = state.rewards, state.classes, board.means, board.features
+    row = _row(state, board)
+    for arm in range(len(means)):
+        means[arm] = float(arm == classes[row]) if len(classes) else rewards[row, arm]
+    for i in range(features.shape[1]):
+        features[0, i] = state.features[row, i]
+    return board.t + 1
+
+
+def _in_order(n_rows: int, order: str, rng: np.random.Generator) -> _Rows:
+    state = _Rows(n_rows=n_rows, resamples=order == "resample")
+    if order == "shuffle":
+        state.shuffled = rng.permutation(np.arange(n_rows, dtype=np.int64))
+    return state
+
+
 def replay(
     rewards: Matrix, advice: SingleMatrix | None, order: str, _: int, rng: np.random.Generator
 ) -> Regime:
-    state = _Rows(rewards=rewards, resamples=order == "resample")
+    state = _in_order(len(rewards), order, rng)
+    state.rewards = rewards
     if advice is not None:
         state.advice = advice
-    if order == "shuffle":
-        state.shuffled = rng.permutation(np.arange(len(rewards), dtype=np.int64))
     return Regime(_write_means, state)
+
+
+def replay_with_features(
+    answers: Matrix | Ints, features: SingleMatrix, order: str, _: int, rng: np.random.Generator
+) -> Regime:
+    """`answers` holds each row's rewards, or each row's class."""
+    state = _in_order(len(answers), order, rng)
+    state.features = features
+    setattr(state, "classes" if answers.ndim == 1 else "rewards", answers)
+    return Regime(_write_with_features, state)

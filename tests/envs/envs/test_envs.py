@@ -23,8 +23,9 @@ def steps(env, count):
 
 
 def test_the_registry_holds_the_ten_ids():
-    registered = {id for id in gym.registry if id.startswith(("Bandit/", "ExpertAdvice/"))}
-    assert registered == set(ENV_IDS) and len(ENV_IDS) == 13
+    namespaces = ("Bandit/", "ExpertAdvice/", "Contextual/")
+    registered = {id for id in gym.registry if id.startswith(namespaces)}
+    assert registered == set(ENV_IDS) and len(ENV_IDS) == 14
 
 
 @every_variant
@@ -65,6 +66,8 @@ def test_regret_is_against_the_best_fixed_arm_or_expert(env_id, options):
         advice = obs.reshape(-1, env.n_arms).astype(float) if env.n_experts else np.eye(env.n_arms)
         arm = rng.integers(env.n_arms) if t % 3 == 0 else t // 50 % env.n_arms
         obs, _, _, _, info = env.step(arm)
+        if env.n_features:  # The one rival plays each round's best arm.
+            advice = advice[[env.last_means.argmax()]]
         totals = totals + advice @ env.last_means / advice.sum(axis=1)
         played += env.last_means[arm]
         assert info["regret"] == pytest.approx(totals.max() - played, abs=1e-9)
