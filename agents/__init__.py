@@ -24,6 +24,8 @@ from ._algorithms.optimism.ucb_v import UCBV as UCBV
 from ._algorithms.optimism.imed import IMED as IMED
 from ._algorithms.optimism.sliding_window import SlidingWindowUCB as SlidingWindowUCB
 from ._algorithms.optimism.glr_klucb import GLRKLUCB as GLRKLUCB
+from ._algorithms.regression.linucb import LinUCB as LinUCB
+from ._algorithms.regression.lin_thompson import LinThompson as LinThompson
 
 # isort: on
 from bandit_envs import CompileError as CompileError

@@ -14,22 +14,37 @@ FORMS = {cls.name: (cls, {}) for cls in ALGORITHMS} | {
     for cls in ALGORITHMS
     if Aspect.ADVICE in cls._supports
 }
+FEATURES = np.array([0.5, -1.25, 2, 0, 0.75], np.float32)
+FORMS |= {
+    f"{cls.name}-features": (cls, {"n_features": len(FEATURES)})
+    for cls in ALGORITHMS
+    if Aspect.FEATURES in cls._supports
+}
 
 
 def fresh(form, seed=0, **options):
-    cls, experts = FORMS[form]
-    return cls(**{"n_arms": N_ARMS, "seed": seed, **experts, **options})
+    cls, context = FORMS[form]
+    return cls(**{"n_arms": N_ARMS, "seed": seed, **context, **options})
 
 
 def obs_for(agent):
+    if agent.n_features:
+        return FEATURES
     return ADVICE.ravel() if agent.n_experts else None
+
+
+def _varied_obs(agent, t):
+    """Features change from round to round, so that learning from the wrong round's would show."""
+    if agent.n_features:
+        return FEATURES + np.sin(t * np.arange(1, len(FEATURES) + 1), dtype=np.float32)
+    return obs_for(agent)
 
 
 def play(agent, rounds, seed=0):
     """The arms that `act` chose."""
-    rng, obs, arms = np.random.default_rng(seed), obs_for(agent), []
-    for _ in range(rounds):
-        arms.append(arm := agent.act(obs))
+    rng, arms = np.random.default_rng(seed), []
+    for t in range(rounds):
+        arms.append(arm := agent.act(_varied_obs(agent, t)))
         agent.update(arm, float(rng.random() < MEANS[arm % N_ARMS]))
     return arms
 
@@ -42,10 +57,10 @@ def trained(form, rounds=60, seed=0, **options):
 
 def serve(agent, rounds, seed=1):
     """Decide under changing masks, and reward in a shuffled order. Returns the log."""
-    rng, obs, log = np.random.default_rng(seed), obs_for(agent), []
-    for _ in range(rounds):
+    rng, log = np.random.default_rng(seed), []
+    for t in range(rounds):
         available = rng.permutation(agent.n_arms)[: rng.integers(1, agent.n_arms + 2)]
-        decision = agent.decide(obs, available)
+        decision = agent.decide(_varied_obs(agent, t), available)
         log.append([decision.id, decision.arm, decision.probability])
         for id in rng.permutation(agent.open_decisions)[: rng.integers(3)]:
             agent.learn(id, rng.random())
@@ -62,6 +77,9 @@ def visible_state(agent):
     for name in ("loss_estimates", "beta"):
         if hasattr(agent, name):
             state[name] = np.asarray(getattr(agent, name)).tolist()
+    if hasattr(agent, "predicted_rewards"):
+        agent.predicted_rewards(obs_for(agent))
+        state["predicted_rewards"] = agent._state.means.tolist()  # Whatever the rewards' units.
     return state
 
 

@@ -101,7 +101,8 @@ def test_a_new_algorithm_plays_both_loops(least_pulled):
 
 @pytest.mark.parametrize("form", [form for form in FORMS if "experts" not in form])
 def test_a_new_arm_gets_a_chance_and_the_others_keep_their_order(form):
-    agent = trained(form, 2000)
+    # By default lin-thompson's prior is narrow, and is meant to give an untried arm less.
+    agent = trained(form, 2000, **({"scale": 1} if "lin-thompson" in form else {}))
     before = agent.probabilities(obs_for(agent))
     grown = agent._state_over(agent._state, np.arange(4), n_new=1)
     after = agent._chances(grown)

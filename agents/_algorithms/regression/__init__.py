@@ -1,0 +1,1 @@
+"""Agents that learn from features, with a regression for each arm."""

@@ -1,0 +1,170 @@
+"""A ridge regression for each arm, with λ = 1 and an intercept.
+
+An arm's matrix A = I + Σ x xᵀ is kept as Uᵀ D U, with D diagonal and U unit upper triangular, and
+is updated by Givens rotations without square roots (Gentleman 1973). That is as accurate as a QR
+factorisation of all the rows. Updates of A⁻¹ are not: collinear or large features ruin them.
+
+The reward is one more column of U. An arm's row of `factors` holds U's rows in turn, each from
+just right of its diagonal to that column.
+"""
+
+import math
+from typing import Annotated, Any, TypeVar
+
+import numpy as np
+
+from bandit_envs._internal import Aspect, require_memory
+from bandit_envs._jit import Floats, Kernel, Matrix, helper, inline, kernel
+
+from ..._core.fields import PerArm, PerFeature, Within, Work
+from ..._core.state import AgentState
+from ..._core.ticket import Ticket
+from ..._live.agent import BuiltInAgent
+
+
+class FeatureTicket(Ticket):
+    features: PerFeature[Floats]
+
+
+class RidgeState(AgentState):
+    ticket: FeatureTicket
+    pivots: PerArm[Annotated[Matrix, Within(1)]]  # D
+    factors: PerArm[Matrix]  # U
+    inputs: Floats  # x: the intercept's 1, and then what the regression sees of the features.
+    residual: Floats  # Room for x and a reward, as U's rows are taken from them.
+    means: Work[Floats]  # θᵀx
+    widths: Work[Floats]  # √(xᵀA⁻¹x)
+
+
+@inline
+def copy_into(target: Floats, source: Floats) -> None:
+    for i in range(len(source)):
+        target[i] = source[i]
+
+
+@inline
+def note_features(state: RidgeState) -> None:
+    copy_into(state.ticket.features, state.features)
+
+
+@inline
+def _estimate_arm(pivots: Floats, factor: Floats, residual: Floats) -> float:
+    """Solve Uᵀv = (x, 0) in place, which leaves −θᵀx at the end, and return xᵀA⁻¹x."""
+    size, start, variance = len(pivots), 0, 0.0
+    in_fours = size - size % 4
+    for i in range(0, in_fours, 4):  # Four rows a pass spare most of the loads and stores.
+        length = size - i
+        row0 = factor[start:]
+        row1 = row0[length:]
+        row2 = row1[length - 1 :]
+        row3 = row2[length - 2 :]
+        v0 = residual[i]
+        v1 = residual[i + 1] - v0 * row0[0]
+        v2 = residual[i + 2] - v0 * row0[1] - v1 * row1[0]
+        v3 = residual[i + 3] - v0 * row0[2] - v1 * row1[1] - v2 * row2[0]
+        variance += v0 * v0 / pivots[i] + v1 * v1 / pivots[i + 1]
+        variance += v2 * v2 / pivots[i + 2] + v3 * v3 / pivots[i + 3]
+        rest, row0, row1, row2 = residual[i + 4 :], row0[3:], row1[2:], row2[1:]
+        for k in range(len(rest)):
+            rest[k] = rest[k] - v0 * row0[k] - v1 * row1[k] - v2 * row2[k] - v3 * row3[k]
+        start += 4 * length - 6
+    for i in range(in_fours, size):
+        v0, rest, row0 = residual[i], residual[i + 1 :], factor[start:]
+        variance += v0 * v0 / pivots[i]
+        for k in range(len(rest)):
+            rest[k] -= v0 * row0[k]
+        start += size - i
+    return variance
+
+
+@helper
+def estimate(state: RidgeState) -> None:
+    """Write every arm's mean and width at `state.inputs`."""
+    inputs, residual = state.inputs, state.residual
+    for arm in range(len(state.means)):
+        copy_into(residual, inputs)
+        residual[len(inputs)] = 0.0
+        variance = _estimate_arm(state.pivots[arm], state.factors[arm], residual)
+        state.means[arm], state.widths[arm] = 0.0 - residual[len(inputs)], math.sqrt(variance)
+
+
+@helper
+def add_row(state: RidgeState, arm: int, reward: float) -> None:
+    """Add `state.inputs` and their reward to an arm's regression."""
+    pivots, factor, residual = state.pivots[arm], state.factors[arm], state.residual
+    size, start, weight = len(pivots), 0, 1.0
+    copy_into(residual, state.inputs)
+    residual[size] = reward
+    for i in range(size):
+        lead, rest, row = residual[i], residual[i + 1 :], factor[start:]
+        start += size - i
+        if lead != 0.0:
+            pivot = pivots[i] + weight * lead * lead
+            kept, taken = pivots[i] / pivot, weight * lead / pivot
+            pivots[i], weight = pivot, weight * kept
+            for k in range(len(rest)):
+                entry, left = row[k], rest[k]
+                row[k], rest[k] = kept * entry + taken * left, left - lead * entry
+
+
+@inline
+def estimate_linear(state: RidgeState) -> None:
+    copy_into(state.inputs[1:], state.features)
+    estimate(state)
+
+
+@kernel
+def predict_linear(state: RidgeState) -> None:
+    estimate_linear(state)
+
+
+@kernel
+def learn_linear(state: RidgeState, arm: int, reward: float) -> None:
+    copy_into(state.inputs[1:], state.ticket.features)
+    add_row(state, arm, reward)
+    state.t += 1
+
+
+S = TypeVar("S", bound=RidgeState)
+
+
+class RidgeAgent(BuiltInAgent[S]):
+    _supports = Aspect.FEATURES | Aspect.UNBOUNDED
+    _predict: Kernel[None] = predict_linear  # Writes `means`.
+
+    def predicted_rewards(self, obs: Any = None) -> Floats:
+        """The reward that each arm is expected to pay for these features. Changes no state.
+
+        The figures are in the units of your rewards. They come from a regression, so they may lie
+        outside the range from `low` to `high`. An arm that has never been played shows `low`, or
+        0 if rewards are unbounded.
+        """
+        with self._lock:
+            state, _ = self._state_for(obs, None)
+            self._predict.raw(state.address)
+            rule = self._rewards
+            if rule.keeps_scale:
+                return state.means.copy()
+            return rule.low + (rule.high - rule.low) * state.means
+
+    def _n_inputs(self, options: dict[str, Any]) -> int:
+        return 1 + (self.n_features or 0)
+
+    def _completed_options(self, **options: Any) -> dict[str, Any]:
+        size = self._n_inputs(options)
+        require_memory(
+            8 * self.n_arms * size * (size + 3),  # Twice the state, as a mask copies it.
+            f"{self.name}, with {self.n_arms:,} arms and {size:,} weights for each,",
+            "Its memory grows with the arms times the square of the features: use fewer of either.",
+        )
+        return options
+
+    def _regressions(self, n_arms: int) -> dict[str, Any]:
+        """The fields of a `RidgeState` before the first round."""
+        size = self._n_inputs(self._options)
+        return {
+            "pivots": np.ones((n_arms, size)),
+            "factors": np.zeros((n_arms, size * (size + 1) // 2)),
+            "inputs": np.ones(size),
+            "residual": np.zeros(size + 1),
+        }
