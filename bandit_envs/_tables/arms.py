@@ -19,7 +19,7 @@ from .cells import (
     is_date,
     text_of,
 )
-from .grid import Grid, listing, quoted
+from .grid import MOST_LISTED, Grid, listing, quoted
 from .labels import is_label_name, is_unnamed, label_reason
 from .options import Options
 from .pulls import refuse_log_of_pulls
@@ -29,15 +29,19 @@ from .totals import summary_columns
 _NO_VALUES = "no values"
 
 
-def find_arms(grid: Grid, options: Options) -> tuple[list[int], dict[int, str]]:
+def find_arms(
+    grid: Grid, options: Options, features: Sequence[int] = ()
+) -> tuple[list[int], dict[int, str]]:
     """The arms' columns, and the reason that each other column was left out.
 
     A column in doubt counts as an arm, so that its odd cells are refused and not passed over.
     """
     used = (grid.kinds != EMPTY).any(axis=0)
     if options.columns is not None:
-        chosen = _chosen(grid, options.columns)
-        used[chosen] = False
+        chosen = chosen_columns(grid, options.columns)
+        if both := [column for column in chosen if column in features]:
+            raise TableError(f"Both columns and features list {grid.column_name(both[0])}.")
+        used[[*chosen, *features]] = False
         return chosen, dict.fromkeys(np.flatnonzero(used).tolist(), "not chosen")
     is_arm = np.zeros(len(used), bool)
     if grid.names is None and not grid.saved:  # an array may be far too wide to loop over
@@ -45,7 +49,8 @@ def find_arms(grid: Grid, options: Options) -> tuple[list[int], dict[int, str]]:
         is_outside = (grid.values < low) | (grid.values > high)
         is_arm[:] = ~(is_outside | (grid.kinds > EMPTY)).any(axis=0)
     left_out, first = {}, int(used.argmax())
-    for column in np.flatnonzero(~is_arm).tolist():
+    is_arm[list(features)] = False
+    for column in np.setdiff1d(np.flatnonzero(~is_arm), np.array(features, int)).tolist():
         if not used[column] and is_unnamed(grid.name(column)) and (grid.saved or grid.names):
             continue  # a margin, or a separator at the end of each line
         if reason := _why_no_arm(grid, column, options, first=column == first):
@@ -120,7 +125,7 @@ def _may_be_rewards(
     return n_text == len(numbers) or bool(fits and 4 * len(numbers) >= n_text)
 
 
-def _chosen(grid: Grid, wanted: Sequence[str | int]) -> list[int]:
+def chosen_columns(grid: Grid, wanted: Sequence[str | int], option: str = "columns") -> list[int]:
     by_name: dict[str, list[int]] = defaultdict(list)
     for column, name in enumerate(grid.names or ()):
         if name:
@@ -149,7 +154,7 @@ def _chosen(grid: Grid, wanted: Sequence[str | int]) -> list[int]:
             hint = " ".join(suggest(text, by_name).split())
             raise TableError(f"There is no column {item!r}. {hint}")
         if column in arms:
-            raise TableError(f"columns lists {grid.column_name(column)} twice.")
+            raise TableError(f"{option} lists {grid.column_name(column)} twice.")
         arms[column] = None
     return list(arms)
 
@@ -158,7 +163,10 @@ def arm_names(grid: Grid, arms: list[int]) -> tuple[tuple[str, ...], list[str]]:
     """Distinct names, and a note if some had to change."""
     if grid.names is None:
         return tuple(f"arm {arm}" for arm in range(len(arms))), []
-    names = [grid.names[column] or f"arm {arm}" for arm, column in enumerate(arms)]
+    return distinct_names([grid.names[column] or f"arm {arm}" for arm, column in enumerate(arms)])
+
+
+def distinct_names(names: list[str]) -> tuple[tuple[str, ...], list[str]]:
     taken, copies, renamed = set(names), dict[str, int](), []
     for arm, name in enumerate(names):
         copies[name] = copies.get(name, 0) + 1
@@ -176,14 +184,15 @@ def used_note(grid: Grid, arms: list[int]) -> str:
     as_arms = "as the only arm" if len(arms) == 1 else "as arms"
     if grid.names is None and len(arms) == grid.values.shape[1] and arms == sorted(arms):
         return f"Used {counted(len(arms), 'column')} {as_arms}."
-    columns = listing((_short_name(grid, column) for column in arms), len(arms))
+    columns = listing((short_name(grid, column) for column in arms), len(arms))
     return f"Used {counted(len(arms), 'column')} {as_arms}: {columns}."
 
 
-def left_out_note(grid: Grid, left_out: dict[int, str]) -> str:
-    columns = (f"{_short_name(grid, column)} ({reason})" for column, reason in left_out.items())
-    return f"Left out {counted(len(left_out), 'column')}: {listing(columns, len(left_out))}."
+def left_out_note(grid: Grid, left_out: dict[int, str], most: int = MOST_LISTED) -> str:
+    columns = (f"{short_name(grid, column)} ({reason})" for column, reason in left_out.items())
+    listed = listing(columns, len(left_out), most)
+    return f"Left out {counted(len(left_out), 'column')}: {listed}."
 
 
-def _short_name(grid: Grid, column: int) -> str:
+def short_name(grid: Grid, column: int) -> str:
     return quoted(grid.name(column)) if grid.name(column) else grid.column_name(column)

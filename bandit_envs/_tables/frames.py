@@ -76,11 +76,16 @@ def read_frame(source: Any, options: Options) -> Grid:
     return Grid(
         values,
         kinds,
-        None if is_numbered else [_name(label) for label in frame.columns],
+        None if is_numbered else [column_name(label) for label in frame.columns],
         lambda row, column: frame.iat[row, column],
         row_name,
         index=labels.to_numpy(object, na_value=None).tolist() if labels.dtype.kind == "O" else None,
         levels=[_level(frame.index.get_level_values(i)) for i in range(frame.index.nlevels)],
+        whole_column=lambda column: frame.iloc[:, column].tolist(),
+        numeric=frozenset(i for i, dtype in enumerate(frame.dtypes) if dtype.kind in "iuf"),
+        categorical=frozenset(
+            i for i, dtype in enumerate(frame.dtypes) if dtype.name == "category"
+        ),
     )
 
 
@@ -89,7 +94,7 @@ def _level(index: Any) -> Labels:
     return Labels(name, f"the index {quoted(name)}" if name else "the index", index.__getitem__)
 
 
-def _name(label: object) -> str:
+def column_name(label: object) -> str:
     levels = label if isinstance(label, tuple) else (label,)
     return " ".join(filter(None, map(text_of, levels)))
 

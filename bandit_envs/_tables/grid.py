@@ -1,7 +1,7 @@
 """The form that every source is brought to: parsed cells, and the words to point at one."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import chain, islice
 from typing import Any
@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._core.checks import counted
 from .._core.limits import MAX_ARMS, TooLargeError, require_memory
 from .cells import EMPTY, DecimalMark, Parsed, parse_cells, text_of
 
 _BYTES_PER_CELL = 24  # the grid, its masks and the result
 _BYTES_PER_COLUMN = 150  # its name
 _CELLS_PER_BLOCK = 2**17
-_MOST_LISTED = 12
+MOST_LISTED = 12
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,10 @@ class Grid:
         levels: The levels of a data frame's index; None if this is no frame.
         notes: What the reader assumed.
         doubt: An assumption to mention with any error, which it may have caused.
+        whole_column: A column's original cells, where that is quicker than one at a time.
+        numeric: The columns whose source holds numbers as such, and so no words.
+        categorical: The columns that their source declares to be categories.
+        stated_decimal: The decimal mark, if the user stated it.
     """
 
     values: NDArray[np.float64]
@@ -54,6 +59,29 @@ class Grid:
     levels: list[Labels] | None = None
     notes: list[str] = field(default_factory=list)
     doubt: str = ""
+    whole_column: Callable[[int], Sequence[Any]] | None = None
+    numeric: frozenset[int] = frozenset()
+    categorical: frozenset[int] = frozenset()
+    stated_decimal: str = ""
+
+    def cells(self, column: int) -> Sequence[Any]:
+        if self.whole_column is not None:
+            return self.whole_column(column)
+        return [self.cell(row, column) for row in range(len(self.values))]
+
+    def with_rows(self, kept: NDArray[np.intp]) -> "Grid":
+        """Only these rows, in rising order. Each keeps its name."""
+        if len(kept) == len(self.values):
+            return self
+        rows = kept if len(kept) and kept[-1] >= len(kept) else slice(len(kept))
+        return replace(
+            self,
+            values=self.values[rows],
+            kinds=self.kinds[rows],
+            cell=lambda row, column: self.cell(int(kept[row]), column),
+            row_name=lambda row: self.row_name(int(kept[row])),
+            whole_column=lambda column: list(map(self.cells(column).__getitem__, kept.tolist())),
+        )
 
     def name(self, column: int) -> str:
         return self.names[column] if self.names else ""
@@ -89,10 +117,18 @@ def ordinal(n: int) -> str:
     return f"{n}{'th' if 10 < n % 100 < 14 else {1: 'st', 2: 'nd', 3: 'rd'}.get(n % 10, 'th')}"
 
 
-def listing(items: Iterable[str], total: int) -> str:
+def listing(items: Iterable[str], total: int, most: int = MOST_LISTED) -> str:
     """The first few of `total` items."""
-    first = list(islice(items, _MOST_LISTED))
+    first = list(islice(items, most))
     return ", ".join(first) + (f" and {total - len(first):,} more" if total > len(first) else "")
+
+
+def dropped_note(grid: Grid, is_dropped: NDArray[np.bool_]) -> str:
+    rows = np.flatnonzero(is_dropped)
+    return (
+        f"Dropped {len(rows):,} of {counted(len(is_dropped), 'row')} for missing values: "
+        f"{listing((grid.row_name(int(row)) for row in rows), len(rows))}."
+    )
 
 
 def require_room(n_rows: int, n_columns: int) -> None:

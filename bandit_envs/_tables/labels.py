@@ -18,6 +18,14 @@ _ENDS_AS_COUNTER = re.compile(rf".* (?:{_COUNTERS}|index)")
 _TEXT_LABEL = re.compile(
     r"(?:.* )?(?:name|label|dataset|task|prompt|note|comment|remark|description)s?"
 )
+_ID_NAME = re.compile(
+    r"(?:.* )?(?:id|uid|uuid|guid|idx)|id .*|index|(?:user|row|customer|item|order)id|rownum|#|№"
+)
+_ROW_COUNTER = re.compile(r"(?:row|round|step|obs|observation)?(?: ?(?:no|nr|num|number))?(?<=.)")
+_NUMBERED = re.compile(
+    r"(?:.* )?(?:no|nr|number|code|key|phone|zip)|row|user|customer|account|patient|order|session"
+)
+_LONG_RUN = 20
 _SETTINGS = ("id", "seed", "run", "fold", "episode", "epoch")
 TIMES = "counts or times"
 _SURE_RUN = 8  # rewards fall in rising order this long once in 40,320 times
@@ -37,6 +45,28 @@ def is_label_name(name: str) -> bool:
     """Whether a name is one that people give to a column of labels."""
     words = words_of(name)
     return any(pattern.fullmatch(words) for pattern in (_IDS, _COUNTER, _TEXT_LABEL))
+
+
+def is_id_name(name: str) -> bool:
+    return bool(_ID_NAME.fullmatch(words_of(name)))
+
+
+def id_reason(numbers: NDArray[np.float64], name: str, *, first: bool) -> str | None:
+    """Why a column of whole numbers only tells its rows apart, or None if it may be a feature."""
+    n, words = len(numbers), words_of(name)
+    steps = np.diff(numbers)
+    is_margin = first and is_unnamed(name)
+    is_counter = is_margin or bool(_ROW_COUNTER.fullmatch(words))
+    if n > 1 and (steps == 1).all() and (is_counter or is_id_name(name) or n >= _LONG_RUN):
+        return "row numbers"
+    if is_id_name(name):
+        return "ids"
+    if n < _LONG_RUN or len(np.unique(numbers)) < 0.9 * n:
+        return None
+    is_shuffled_count = np.ptp(numbers) == n - 1 and len(np.unique(numbers)) == n
+    if is_shuffled_count or (is_margin and name) or _NUMBERED.fullmatch(words):
+        return "ids"
+    return "rising whole numbers, like ids" if first and (steps > 0).all() else None
 
 
 def label_reason(

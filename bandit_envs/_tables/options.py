@@ -3,11 +3,18 @@
 import io
 import math
 import numbers
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from .._core.checks import choice, flag, shown
+from .._core.checks import choice, flag, shown, suggest
 from .table import TableError
+
+_DEFAULTS: dict[str, Any] = {
+    **dict.fromkeys(("columns", "header", "scale", "sheet", "decimal", "encoding")),
+    "missing": "error",
+    "losses": False,
+}
 
 
 @dataclass(frozen=True)
@@ -42,7 +49,7 @@ def checked_options(
         if decimal not in (None, ".", ","):
             raise ValueError(f"decimal must be '.' or ',', not {shown(decimal)}.")
         return Options(
-            columns=None if columns is None else _columns(columns),
+            columns=checked_columns(columns),
             header=None if header is None else flag("header", header),
             drop_missing=choice("missing", missing, ("error", "drop")) == "drop",
             losses=flag("losses", losses),
@@ -55,24 +62,34 @@ def checked_options(
         raise TableError(str(error)) from None
 
 
+def options_of(given: Mapping[str, Any]) -> Options:
+    """Options from those of `read_table`'s keywords that were given."""
+    if unknown := [name for name in given if name not in _DEFAULTS]:
+        raise TypeError(f"There is no option {unknown[0]!r}. {suggest(unknown[0], _DEFAULTS)}")
+    return checked_options(**{**_DEFAULTS, **given})
+
+
 def _name_or_position(option: str, value: object) -> str | int:
     if isinstance(value, str):
         return str(value)
     if isinstance(value, numbers.Integral) and not isinstance(value, bool):
         return int(value)
-    raise ValueError(f"{option} takes names, or positions counted from 0, not {shown(value)}.")
+    raise TableError(f"{option} takes names, or positions counted from 0, not {shown(value)}.")
 
 
-def _columns(columns: Any) -> tuple[str | int, ...]:
+def checked_columns(columns: Any, option: str = "columns") -> tuple[str | int, ...] | None:
+    if columns is None:
+        return None
+    what = "arms" if option == "columns" else option
     if isinstance(columns, set | frozenset):
-        raise ValueError("columns must be a list, not a set: its order numbers the arms.")
+        raise TableError(f"{option} must be a list, not a set: its order numbers the {what}.")
     try:
         listed = [columns] if isinstance(columns, str | bytes) else list(columns)
     except TypeError:
         listed = [columns]
     if not listed:
-        raise ValueError("columns is empty. Name at least one column, or leave the option out.")
-    return tuple(_name_or_position("columns", column) for column in listed)
+        raise TableError(f"{option} is empty. Name at least one column, or leave the option out.")
+    return tuple(_name_or_position(option, column) for column in listed)
 
 
 def _scale(scale: Any) -> tuple[float, float]:

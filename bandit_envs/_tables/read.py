@@ -1,20 +1,17 @@
 """From any source to a table of rewards."""
 
-import os
-from collections.abc import Iterable, Mapping
-from pathlib import Path
+from collections.abc import Iterable, Sequence
 from typing import Any
 
-from .._core.checks import printable
-from .._core.limits import TooLargeError
+import numpy as np
+from numpy.typing import NDArray
+
 from .arms import arm_names, find_arms, left_out_note, used_note
-from .arrays import read_array
-from .files import read_file
-from .frames import read_frame
 from .grid import Grid
 from .options import Options, checked_options
-from .rewards import rewards_of, without_blank_rows
-from .table import Table, TableError
+from .rewards import rewards_of
+from .sources import filled, naming_the_file, read_grid, with_doubt
+from .table import Table
 from .totals import refuse_summary_rows
 
 
@@ -64,48 +61,22 @@ def read_table(
         decimal=decimal,
         encoding=encoding,
     )
-    if not isinstance(source, str | os.PathLike):
-        return _table(_read_object(source, options), options)
-    name = os.fsdecode(source)
-    if not name or "\n" in name or "\0" in name:
-        raise TableError(f"A table given as text must be a file's path, not {name[:60]!r}.")
-    try:
-        return _table(read_file(Path(os.path.expanduser(name)), options), options)  # noqa: PTH111
-    except (TableError, TooLargeError) as error:
-        raise type(error)(printable(f"{name}: {error}")) from None
+    with naming_the_file(source):
+        grid = read_grid(source, options)
+        with with_doubt(grid):
+            return table_of(filled(grid), options)[0]
 
 
-def _read_object(source: Any, options: Options) -> Grid:
-    if options.sheet is not None:
-        raise TableError("sheet is set, but the table is not an .xlsx workbook.")
-    is_records = isinstance(source, list) and source and isinstance(source[0], Mapping)
-    if (
-        is_records
-        or isinstance(source, Mapping)
-        or any(hasattr(source, name) for name in ("iloc", "to_pandas"))
-    ):
-        return read_frame(source, options)
-    return read_array(source, options)
-
-
-def _table(grid: Grid, options: Options) -> Table:
-    try:
-        return _checked_table(without_blank_rows(grid), options)
-    except TableError as error:
-        if grid.doubt in str(error):
-            raise
-        raise TableError(f"{error} {grid.doubt}") from None
-
-
-def _checked_table(grid: Grid, options: Options) -> Table:
-    if grid.values.size == 0:
-        fault = "has a header but no rows of data" if grid.names else "is empty"
-        raise TableError(" ".join([f"The table {fault}.", *grid.notes]))
-    arms, left_out = find_arms(grid, options)
+def table_of(
+    grid: Grid, options: Options, features: Sequence[int] = ()
+) -> tuple[Table, NDArray[np.intp]]:
+    """The rewards outside the columns of `features`, and the rows that they come from."""
+    arms, left_out = find_arms(grid, options, features)
     summary_notes = refuse_summary_rows(grid, arms)
-    values, value_notes = rewards_of(grid, arms, options)
+    values, kept, value_notes = rewards_of(grid, arms, options)
     names, name_notes = arm_names(grid, arms)
     notes = [used_note(grid, arms)]
     if left_out:
         notes.append(left_out_note(grid, left_out))
-    return Table(values, names, (*notes, *name_notes, *grid.notes, *summary_notes, *value_notes))
+    notes += [*name_notes, *grid.notes, *summary_notes, *value_notes]
+    return Table(values, names, tuple(notes)), kept

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from .._core.checks import counted
 from .cells import EMPTY, MISSING, NUMBER, TEXT, UNCLEAR, is_date, text_of
-from .grid import Grid, listing
+from .grid import Grid, dropped_note
 from .options import Options
 from .table import TableError
 
@@ -24,24 +24,17 @@ def without_blank_rows(grid: Grid) -> Grid:
     if len(kept) == len(grid.kinds):
         return grid
     n_inside = int(kept[-1]) + 1 - len(kept) if len(kept) else 0
-    rows = kept if n_inside else slice(len(kept))
-    return replace(
-        grid,
-        values=grid.values[rows],
-        kinds=grid.kinds[rows],
-        cell=lambda row, column: grid.cell(int(kept[row]), column),
-        row_name=lambda row: grid.row_name(int(kept[row])),
-        notes=grid.notes + ([f"Skipped {counted(n_inside, 'blank row')}."] if n_inside else []),
-    )
+    skipped = [f"Skipped {counted(n_inside, 'blank row')}."] if n_inside else []
+    return replace(grid.with_rows(kept), notes=grid.notes + skipped)
 
 
 def rewards_of(
     grid: Grid, arms: list[int], options: Options
-) -> tuple[NDArray[np.float64], list[str]]:
-    """A new array of the arms' rewards, and notes on the rows dropped and the conversions."""
+) -> tuple[NDArray[np.float64], NDArray[np.intp], list[str]]:
+    """A new array of the arms' rewards, their rows, and notes on what was dropped or changed."""
     values = np.ascontiguousarray(grid.values.take(arms, axis=1))
     low, high = options.bounds
-    notes = []
+    notes, kept = [], np.arange(len(values))
     if not (values.min() >= low and values.max() <= high):  # NaN fails too
         kinds = grid.kinds.take(arms, axis=1)
         absent = (kinds == EMPTY) | (kinds == MISSING)
@@ -52,11 +45,8 @@ def rewards_of(
         dropped = np.flatnonzero(absent.any(axis=1))
         if not options.drop_missing or len(dropped) == len(values):
             raise _absent_cell(grid, arms, absent)
-        values = np.delete(values, dropped, axis=0)
-        notes.append(
-            f"Dropped {len(dropped):,} of {counted(len(absent), 'row')} for missing values: "
-            f"{listing((grid.row_name(int(row)) for row in dropped), len(dropped))}."
-        )
+        values, kept = np.delete(values, dropped, axis=0), np.delete(kept, dropped)
+        notes.append(dropped_note(grid, absent.any(axis=1)))
     if options.scale is not None:
         start, end = options.scale
         notes.append(f"Mapped {start:g} to 0 and {end:g} to 1.")
@@ -71,7 +61,7 @@ def rewards_of(
         np.subtract(1.0, values, out=values)
         notes.append("Read the values as losses: each reward is 1 minus the loss.")
     values += 0.0  # no negative zeros
-    return values, notes
+    return values, kept, notes
 
 
 def _absent_cell(grid: Grid, arms: list[int], absent: NDArray[np.bool_]) -> TableError:

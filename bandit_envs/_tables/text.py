@@ -5,7 +5,7 @@ import functools
 import io
 import re
 from collections.abc import Sequence
-from itertools import islice
+from itertools import islice, zip_longest
 
 import numpy as np
 from numpy.typing import NDArray
@@ -91,6 +91,7 @@ class _Reader:
         # The line on which each row starts, which differs once a cell has a line break.
         self.lines = np.arange(self.first_line, self.first_line + n_lines + 1)
         self.n_rows = 0
+        self.numeric = set(range(self.width))  # the columns in which pandas found only numbers
 
     def grid(self) -> Grid:
         if (
@@ -113,6 +114,8 @@ class _Reader:
             self._row_name,
             saved=True,
             notes=self.layout.notes,
+            whole_column=self._whole_column,
+            numeric=frozenset(self.numeric),
         )
 
     def _store(self, parsed: Parsed) -> None:
@@ -147,6 +150,7 @@ class _Reader:
         columns = [parse_series(series, self.layout.decimal) for _, series in frame.items()]
         values, kinds = zip(*columns, strict=True)
         self._store((np.array(values).T, np.array(kinds).T))
+        self.numeric &= {i for i, dtype in enumerate(frame.dtypes) if dtype.kind in "iuf"}
         self.offset = end
         return True
 
@@ -155,6 +159,8 @@ class _Reader:
         base = line = int(self.lines[self.n_rows])
         block: list[list[str]] = []
         step, row = block_rows(self.width), self.n_rows
+        if self.offset < len(self.data):
+            self.numeric.clear()
         for cells in reader:
             self.lines[row] = line
             if base + reader.line_num > line + 1:
@@ -219,6 +225,22 @@ class _Reader:
     def _cell(self, row: int, column: int) -> str:
         cells = self._cells(row)
         return cells[column] if column < len(cells) else ""
+
+    @functools.cached_property
+    def _all_cells(self) -> list[list[str]]:
+        """Each column's cells. Equal ones of a block are one object, to spare the memory."""
+        require_memory(8 * self.n_rows * self.width + 2 * len(self.data), "The table's text")
+        rows = islice(split_rows(self.data, self.separator), self.layout.start, None)
+        columns: list[list[str]] = [[] for _ in range(self.width)]
+        while block := list(islice(rows, block_rows(self.width))):
+            shared: dict[str, str] = {}
+            padded = zip_longest(columns, *block, fillvalue="")
+            for column, *cells in islice(padded, self.width):
+                column.extend(map(shared.setdefault, cells, cells))
+        return columns
+
+    def _whole_column(self, column: int) -> list[str]:
+        return self._all_cells[column]
 
     def _row_name(self, row: int) -> str:
         number, line = self.layout.start + row + 1, int(self.lines[row]) + 1

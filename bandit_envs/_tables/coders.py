@@ -1,0 +1,124 @@
+"""How one column's cells become features: as a number, a point in time, or categories."""
+
+import datetime
+import functools
+import math
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .cells import EMPTY, MISSING, NUMBER, DecimalMark, parse_cell
+from .columns import category_of
+
+ISO = "iso"
+_EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
+
+
+@dataclass(frozen=True)
+class Number:
+    """A standardised number. A missing one counts as the mean.
+
+    Attributes:
+        name: The column's name.
+        mean: What is taken from each number.
+        spread: What it is then divided by.
+        has_gaps: Whether a second feature is 1 where the cell is missing.
+        kind: "number", "truth" (true is 1 and false is 0) or "date" (in days).
+        decimal: The decimal mark, if the other mark is known to group digits.
+        form: A number's unit, such as "$"; or a date's format.
+    """
+
+    name: str
+    mean: float
+    spread: float
+    has_gaps: bool = False
+    kind: str = "number"
+    decimal: str = ""
+    form: str = ""
+
+    @property
+    def feature_names(self) -> tuple[str, ...]:
+        return (self.name, f"{self.name} is missing")[: 1 + self.has_gaps]
+
+    def read(self, cell: Any) -> float:
+        """The cell's number; NaN if it is missing, and infinite if it cannot be read."""
+        if self.kind == "date":
+            return days_of(category_of(cell), self.form)
+        value = number_of(cell, self.decimal, self.form)
+        if self.kind == "truth" and value not in (0, 1) and not math.isnan(value):
+            return math.inf
+        return value
+
+    def fill(self, out: NDArray[np.float32], values: NDArray[np.float64]) -> None:
+        gaps = np.isnan(values)
+        out[:, 0] = np.where(gaps, 0.0, (values - self.mean) / self.spread)
+        if self.has_gaps:
+            out[:, 1] = gaps
+
+
+@dataclass(frozen=True)
+class Categories:
+    """A feature for each of the `categories`, among which "" stands for an empty cell."""
+
+    name: str
+    categories: tuple[str, ...]
+
+    @property
+    def feature_names(self) -> tuple[str, ...]:
+        return tuple(
+            f"{self.name}={category}" if category else f"{self.name} is missing"
+            for category in self.categories
+        )
+
+    @functools.cached_property
+    def _places(self) -> dict[str, int]:
+        return {category: place for place, category in enumerate(self.categories)}
+
+    def place(self, text: str) -> int:
+        """A category's feature, or -1 if it has none."""
+        return self._places.get(text, -1)
+
+    def read(self, cell: Any) -> int:
+        text = category_of(cell)
+        if text in self._places or isinstance(cell, str):
+            return self.place(text)
+        # pandas reads the code 007 as 7, and the category "NA" as NaN.
+        twins = [c for c in self.categories if c.lstrip("0") == text or (not text and _is_gap(c))]
+        return self.place(twins[0]) if len(twins) == 1 else -1
+
+    def fill(self, out: NDArray[np.float32], places: NDArray[np.intp]) -> None:
+        rows = np.flatnonzero(places >= 0)
+        out[rows, places[rows]] = 1.0
+
+
+Coder = Number | Categories
+
+
+def _is_gap(text: str) -> bool:
+    return parse_cell(text, DecimalMark())[1] in (EMPTY, MISSING)
+
+
+def number_of(cell: Any, decimal: str, unit: str) -> float:
+    """A cell's number; NaN if it is missing, and infinite if it is none."""
+    if unit and isinstance(cell, str):
+        cell = re.sub(rf"\s*{re.escape(unit)}\s*", "", cell, count=1)
+    value, kind = parse_cell(cell, DecimalMark(decimal or ".", stated=bool(decimal)))
+    return value if kind in (NUMBER, EMPTY, MISSING) else math.inf if category_of(cell) else value
+
+
+def days_of(text: str, form: str) -> float:
+    """The days since 1970, with UTC where no zone is given; else as for `number_of`."""
+    if _is_gap(text):
+        return math.nan
+    try:
+        moment = datetime.datetime.fromisoformat(text)
+    except ValueError:
+        try:
+            moment = datetime.datetime.strptime(text, form)
+        except (ValueError, re.error):
+            return math.inf
+    moment = moment.replace(tzinfo=moment.tzinfo or datetime.UTC)
+    return (moment - _EPOCH) / datetime.timedelta(days=1)

@@ -1,0 +1,268 @@
+"""The fitted encoding of a table's columns as features."""
+
+import dataclasses
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._core.checks import counted, shown
+from .._core.features import MAX_FEATURE
+from .._core.limits import MAX_FEATURES, TooLargeError, require_memory
+from .arms import chosen_columns, left_out_note, short_name
+from .cells import EMPTY
+from .coders import Categories, Coder, Number
+from .columns import Column, category_of, columns_of
+from .fitting import Fitted, fit_column
+from .frames import column_name
+from .grid import Grid, listing, quoted
+from .labels import is_unnamed
+from .options import checked_columns, options_of
+from .records import opened_records
+from .table import TableError
+
+_VERSION = 1
+_MOST_NOTED = 60
+_KINDS = {
+    "number": "numbers, standardised",
+    "truth": "true or false, standardised",
+    "date": "points in time, standardised",
+    "category": "categories, one-hot",
+}
+_EXPECTED = {"number": "a finite number", "truth": "true or false", "date": "a date"}
+
+
+@dataclass(frozen=True, repr=False)
+class FeatureEncoding:
+    """How a table's columns become features, so that a new row can be encoded the same way.
+
+    Get one from `fit`, or from a contextual environment's `encoding`. It never changes.
+
+    Examples:
+        >>> encoding = FeatureEncoding.fit({"age": [20, 40], "plan": ["free", "paid"]})
+        >>> encoding.feature_names
+        ('age', 'plan=free', 'plan=paid')
+        >>> encoding.encode({"age": "50", "plan": "paid"}).tolist()
+        [2.0, 0.0, 1.0]
+    """
+
+    _coders: tuple[Coder, ...]
+    notes: tuple[str, ...] = dataclasses.field(default=(), compare=False)
+    """Sentences on how each column was read."""
+
+    @staticmethod
+    def fit(
+        data: Any, features: Iterable[str | int] | None = None, **table_options: Any
+    ) -> "FeatureEncoding":
+        """Fit an encoding to a file or a data frame.
+
+        Args:
+            data: A table, as for `Contextual/Classification-v0`.
+            features: The columns to use, by name or position. By default, all that can be used.
+            **table_options: `header`, `sheet`, `decimal` and `encoding`, as for other tables.
+        """
+        wanted = checked_columns(features, "features")
+        with opened_records(data, options_of(table_options), wanted or ()) as grid:
+            return _fit(grid, wanted, ())[0]
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The columns that a row must have."""
+        return tuple(coder.name for coder in self._coders)
+
+    @cached_property
+    def feature_names(self) -> tuple[str, ...]:
+        """A name for each feature, such as "age" or "plan=free"."""
+        return tuple(name for coder in self._coders for name in coder.feature_names)
+
+    @property
+    def n_features(self) -> int:
+        """The length of an encoded row."""
+        return len(self.feature_names)
+
+    @cached_property
+    def _starts(self) -> list[int]:
+        widths = [len(coder.feature_names) for coder in self._coders]
+        return [0, *np.cumsum(widths[:-1], dtype=int).tolist()]
+
+    def encode(self, row: Any) -> NDArray[np.float32]:
+        """The features of a dict or a pandas Series that has a cell for each of the `columns`.
+
+        Other keys are ignored. None, NaN and "" are missing values, and a category that was not
+        in the table sets none of its column's features.
+
+        Raises:
+            ValueError: A column is absent, or its cell cannot be read. The message names it.
+        """
+        if not is_raw_row(row):
+            raise TypeError(f"A row is a dict or a pandas Series, not {shown(row)}.")
+        cells = dict(row.items())
+        features = np.zeros(self.n_features, np.float32)
+        for coder, start in zip(self._coders, self._starts, strict=True):
+            cell = cells[coder.name] if coder.name in cells else _cell_named(cells, coder.name)
+            if isinstance(cell, list | tuple | set | dict | np.ndarray):
+                raise ValueError(
+                    f"Column {quoted(coder.name)} must hold one value, not {shown(cell)}."
+                )
+            if isinstance(coder, Categories):
+                if (place := coder.read(cell)) >= 0:
+                    features[start + place] = 1.0
+            elif not math.isnan(value := coder.read(cell)):
+                features[start] = _standardised(coder, value, cell)
+            elif coder.has_gaps:
+                features[start + 1] = 1.0
+        return features
+
+    def to_dict(self) -> dict[str, Any]:
+        """The encoding as plain values, which `json` can write and `from_dict` reads."""
+        columns = [
+            {"name": coder.name, "kind": "category", "categories": list(coder.categories)}
+            if isinstance(coder, Categories)
+            else dataclasses.asdict(coder)
+            for coder in self._coders
+        ]
+        return {"version": _VERSION, "columns": columns, "notes": list(self.notes)}
+
+    @classmethod
+    def from_dict(cls, plain: Mapping[str, Any]) -> Self:
+        """The encoding that `to_dict` described."""
+        try:
+            if plain["version"] != _VERSION:
+                raise ValueError(f"its version is {shown(plain['version'])}, not {_VERSION}")
+            coders = tuple(map(_coder_of, plain["columns"]))
+            if not coders or len({coder.name for coder in coders}) < len(coders):
+                raise ValueError("it has no columns, or has one twice")
+            return cls(coders, tuple(map(str, plain.get("notes", ()))))
+        except (KeyError, TypeError, ValueError, OverflowError) as error:
+            fault = f"it lacks {error}" if isinstance(error, KeyError) else error
+            raise ValueError(f"This does not describe a feature encoding: {fault}.") from None
+
+    def __repr__(self) -> str:
+        columns, features = (
+            counted(len(self._coders), "column"),
+            counted(self.n_features, "feature"),
+        )
+        return f"<FeatureEncoding of {columns} as {features}>"
+
+
+@dataclass(frozen=True)
+class Featured:
+    """T × d features, with the encoding that made them (None for an array) and notes."""
+
+    features: NDArray[np.float32]
+    encoding: FeatureEncoding | None
+    notes: tuple[str, ...]
+
+
+def is_raw_row(row: object) -> bool:
+    """Whether this has cells by name, as a dict or a pandas Series does."""
+    return isinstance(row, Mapping) or (hasattr(row, "iloc") and getattr(row, "ndim", 0) == 1)
+
+
+def _cell_named(cells: dict[Any, Any], name: str) -> Any:
+    """The cell whose key differs from a column's name only as a header's cell may."""
+    for key, cell in cells.items():
+        if category_of(column_name(key)) == category_of(name):
+            return cell
+    raise ValueError(
+        f"The row has no column {quoted(name)}. If its value is not known, give it as None."
+    )
+
+
+def _standardised(coder: Number, value: float, cell: object) -> float:
+    feature = (value - coder.mean) / coder.spread
+    if abs(feature) <= MAX_FEATURE:
+        return feature
+    fault = f"must be {_EXPECTED[coder.kind]}, not" if math.isinf(value) else "is too large:"
+    raise ValueError(f"Column {quoted(coder.name)} {fault} {shown(cell)}.")
+
+
+def _coder_of(plain: Mapping[str, Any]) -> Coder:
+    coder: Coder
+    if plain["kind"] == "category":
+        coder = Categories(plain["name"], tuple(plain["categories"]))
+        texts = coder.categories
+        is_sound = isinstance(plain["categories"], list) and 0 < len(texts) == len(set(texts))
+    else:
+        coder = Number(**plain)
+        texts = (coder.form,)
+        is_sound = (
+            coder.kind in _EXPECTED
+            and math.isfinite(coder.mean)
+            and 0 < coder.spread < math.inf
+            and isinstance(coder.has_gaps, bool)
+            and coder.decimal in ("", ".", ",")
+        )
+    if not (is_sound and all(isinstance(text, str) for text in (coder.name, *texts))):
+        raise ValueError(f"the column {shown(coder.name)} is damaged")
+    return coder
+
+
+def encode_columns(
+    grid: Grid, wanted: Sequence[str | int] | None, taken: Iterable[int] = ()
+) -> Featured:
+    """Fit an encoding to the `wanted` columns, or to all but those `taken`, and apply it."""
+    encoding, fitted = _fit(grid, wanted, taken)
+    features = blank_features(len(grid.values), encoding.n_features)
+    for each, start in zip(fitted, encoding._starts, strict=True):
+        each.coder.fill(features[:, start:], each.readings)
+    return Featured(features, encoding, encoding.notes)
+
+
+def blank_features(n_rows: int, n_features: int) -> NDArray[np.float32]:
+    _require_few(n_features)
+    what = f"A table of {n_rows:,} rows and {n_features:,} features"
+    require_memory(4 * n_rows * n_features, what, "Use fewer rows or features.")
+    return np.zeros((n_rows, n_features), np.float32)
+
+
+def _require_few(n_features: int) -> None:
+    if n_features > MAX_FEATURES:
+        raise TooLargeError(
+            f"The table has {n_features:,} features, which is past the limit of {MAX_FEATURES:,}."
+        )
+
+
+def _fit(
+    grid: Grid, wanted: Sequence[str | int] | None, taken: Iterable[int]
+) -> tuple[FeatureEncoding, list[Fitted]]:
+    if wanted is None:
+        is_used = (grid.kinds != EMPTY).any(axis=0)
+        is_used |= [not is_unnamed(name) for name in grid.names] if grid.names else not grid.saved
+        is_used[list(taken)] = False
+        positions = np.flatnonzero(is_used).tolist()
+    else:
+        positions = chosen_columns(grid, wanted, "features")
+    _require_few(len(positions))
+    used, left_out = [], {}
+    for column in columns_of(grid, positions):
+        fitted = fit_column(column, is_chosen=wanted is not None)
+        if isinstance(fitted, str):
+            left_out[column.position] = fitted
+        else:
+            used.append((column, fitted))
+    notes = [left_out_note(grid, left_out, _MOST_NOTED)] if left_out else []
+    if not used:
+        raise TableError(" ".join(["No column can be used as a feature.", *notes]))
+    encoding = FeatureEncoding(tuple(f.coder for _, f in used), (*_used_notes(used), *notes))
+    _require_few(encoding.n_features)
+    return encoding, [fitted for _, fitted in used]
+
+
+def _used_notes(used: list[tuple[Column, Fitted]]) -> list[str]:
+    n_features = sum(len(fitted.coder.feature_names) for _, fitted in used)
+    notes = [f"Made {counted(n_features, 'feature')} of {counted(len(used), 'column')}."]
+    for kind, how in _KINDS.items():
+        names = [
+            short_name(column.grid, column.position) + (f" ({f.detail})" if f.detail else "")
+            for column, f in used
+            if f.kind == kind
+        ]
+        if names:
+            listed = listing(names, len(names), _MOST_NOTED)
+            notes.append(f"Read {counted(len(names), 'column')} as {how}: {listed}.")
+    return notes
