@@ -25,6 +25,7 @@ from ._envs.experts import (
 from ._envs.registration import ENV_IDS
 from ._envs.registration import register_envs as _register_envs
 from ._envs.vector import make_vec
+from ._tables import FeatureEncoding
 from ._version import __version__
 from ._world.user_rules import View
 
@@ -39,6 +40,7 @@ __all__ = [
     "ConstrainedExperts",
     "CorruptedBandit",
     "CorruptedExperts",
+    "FeatureEncoding",
     "LinearContextual",
     "PiecewiseBandit",
     "PiecewiseExperts",
