@@ -28,6 +28,7 @@ from bandit_envs import make_vec
 N_ROWS, N_ARMS, N_EXPERTS, N_COPIES = 4, 3, 2, 2
 TABLE = np.arange(1, 13).reshape(N_ROWS, N_ARMS) / 16  # No two cells are equal, and none is 0.
 ADVICE = np.random.default_rng(0).dirichlet([1] * N_ARMS, (N_ROWS, N_EXPERTS)).astype(np.float32)
+FEATURES = np.arange(-4.0, 4.0).reshape(N_ROWS, 2)
 
 SEEDED = settings(
     derandomize=True,
@@ -42,7 +43,8 @@ arms = st.integers(0, N_ARMS - 1)
 bad_arms = st.sampled_from([-1, N_ARMS, 10**6, 2**64, 1.5, None])
 copiers = st.sampled_from([copy.copy, copy.deepcopy, lambda x: pickle.loads(pickle.dumps(x))])
 instants = st.integers(0, 150) | st.integers(0, 3000)
-size_names = st.sampled_from(["n_arms", "n_experts"])
+contexts = st.sampled_from([None, "advice", "features"])
+size_names = st.sampled_from(["n_arms", "n_experts", "n_features"])
 sizes = st.sampled_from([0, 1, 10**6])
 horizons = st.integers(1, N_ROWS)
 masks = st.none() | st.lists(arms, min_size=1, unique=True)
@@ -50,7 +52,9 @@ rewards = st.sampled_from([0.0, 0.25, 1.0])
 bad_rewards = st.sampled_from([-1.0, 2.0, float("nan"), None])
 
 
-def replay(has_experts):
+def replay(has_experts, has_features=False):
+    if has_features:
+        return "Contextual/Replay-v0", {"rewards": TABLE, "features": FEATURES}
     if has_experts:
         return "ExpertAdvice/Replay-v0", {"rewards": TABLE, "advice": ADVICE}
     return "Bandit/Replay-v0", {"rewards": TABLE}
@@ -61,11 +65,12 @@ class Environments(RuleBasedStateMachine):
 
     STOPPED = (0, 0)
 
-    @initialize(has_experts=st.booleans())
-    def make(self, has_experts):
-        env_id, options = replay(has_experts)
+    @initialize(context=contexts)
+    def make(self, context):
+        self.has_experts, self.has_features = context == "advice", context == "features"
+        env_id, options = replay(self.has_experts, self.has_features)
         self.env = gym.make(env_id, render_mode="ansi", **options).unwrapped
-        self.has_experts, self.places = has_experts, {self.STOPPED}
+        self.places = {self.STOPPED}
         self.reset()
         self.step([0])  # Kernels are loaded before anything is interrupted.
 
@@ -96,6 +101,8 @@ class Environments(RuleBasedStateMachine):
         assert f"Round {played} of" in env.render()
         if self.has_experts and not truncated:
             assert obs.tolist() == ADVICE[played].ravel().tolist()
+        if self.has_features:
+            assert obs.tolist() == FEATURES[played - truncated].tolist()
         return places
 
     @rule(arm=bad_arms)
@@ -142,9 +149,10 @@ class Environments(RuleBasedStateMachine):
 class Vectors(RuleBasedStateMachine):
     """Each step must be what the vector's own environments would have done one by one."""
 
-    @initialize(has_experts=st.booleans())
-    def make(self, has_experts):
-        env_id, options = replay(has_experts)
+    @initialize(context=contexts)
+    def make(self, context):
+        self.has_experts, self.has_features = context == "advice", context == "features"
+        env_id, options = replay(self.has_experts, self.has_features)
         self.envs = make_vec(env_id, N_COPIES, **options)
         self.reset([True] * N_COPIES)
         self.step([0] * N_COPIES, 1)

@@ -8,6 +8,7 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
+from bandit_envs import ClassificationContextual
 from bandit_envs._internal import ADVICE_TOLERANCE, refuse_new_size
 from bandit_envs._internal import checks as check
 
@@ -27,7 +28,8 @@ class ExpertAdvice(BanditWrapper):
         env: Any environment with discrete actions.
         experts: A list of experts, or a dict from name to expert. Each is a callable from an
             observation to probabilities or an action, a fitted scikit-learn classifier whose
-            classes are actions, or a Stable-Baselines3 model.
+            classes are actions, or a Stable-Baselines3 model. On `Contextual/Classification-v0`,
+            a classifier's classes may be the table's own.
 
     Attributes:
         expert_names: The dict's keys, or `None`.
@@ -64,8 +66,11 @@ class ExpertAdvice(BanditWrapper):
         self._advice = self._last_advice = np.zeros((0, 0))
 
     def _adapted(self, index: int, expert: Any) -> Expert:
+        space, base = self.env.observation_space, self.unwrapped
+        has_classes = isinstance(base, ClassificationContextual) and base.n_arms == self._n_arms
+        names = getattr(base, "arm_names", None) if has_classes else None
         try:
-            return as_callable(expert, self.env.observation_space, self._n_arms, self._first_action)
+            return as_callable(expert, space, self._n_arms, self._first_action, names or ())
         except (TypeError, ValueError) as fault:
             raise type(fault)(f"Cannot use {self._label(index)}: {fault}") from None
 

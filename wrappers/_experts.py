@@ -1,6 +1,6 @@
 """Classifiers and Stable-Baselines3 models as callables from an observation to advice."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 import gymnasium as gym
@@ -14,14 +14,16 @@ from ._base import arm_of
 Expert = Callable[[Any], Any]
 
 
-def as_callable(expert: Any, observations: gym.Space[Any], n_arms: int, first: int) -> Expert:
+def as_callable(
+    expert: Any, observations: gym.Space[Any], n_arms: int, first: int, names: Sequence[str]
+) -> Expert:
     """Models are known by their methods, so that neither library is imported."""
     if isinstance(expert, type):
         raise TypeError(f"it is the class {expert.__name__}, not a trained instance of it.")
     if is_sb3_model(expert):
         return Policy(expert, observations, n_arms)
     if hasattr(expert, "predict") and hasattr(expert, "fit"):
-        return Classifier(expert, observations, n_arms, first)
+        return Classifier(expert, observations, n_arms, first, names)
     if callable(expert):
         return expert  # type: ignore[no-any-return]
     raise TypeError(
@@ -74,9 +76,16 @@ class Policy(_ReadOnly):
 
 
 class Classifier(_ReadOnly):
-    """The class probabilities of a classifier whose classes are actions, or its prediction."""
+    """A classifier's probabilities, or its prediction. Its classes are actions, or in `names`."""
 
-    def __init__(self, model: Any, observations: gym.Space[Any], n_arms: int, first: int) -> None:
+    def __init__(
+        self,
+        model: Any,
+        observations: gym.Space[Any],
+        n_arms: int,
+        first: int,
+        names: Sequence[str],
+    ) -> None:
         if not hasattr(model, "classes_"):
             raise ValueError(f"this {type(model).__name__} is not a fitted classifier.")
         self._model, self._observations, self._n_arms = model, observations, n_arms
@@ -84,7 +93,7 @@ class Classifier(_ReadOnly):
         width = gym.spaces.flatdim(observations) if observations.is_np_flattenable else -1
         self._takes_flattened = getattr(model, "n_features_in_", None) == width
         labels = np.asarray(model.classes_).tolist()
-        self._arms = {
+        self._arms = _by_name(labels, names) or {
             label: arm_of(_whole(label), "each of its classes", n_arms, first) for label in labels
         }
 
@@ -98,6 +107,20 @@ class Classifier(_ReadOnly):
         else:
             chances[self._arms[self._model.predict(row)[0]]] = 1
         return chances
+
+
+def _by_name(labels: list[Any], names: Sequence[str]) -> dict[Any, int] | None:
+    places = {name: arm for arm, name in enumerate(names)}
+    arms = {label: places.get(str(_whole(label)), -1) for label in labels}
+    if -1 in arms.values():
+        return None
+    are_actions = all(label in range(len(names)) for label in labels)
+    if are_actions and any(label != arm for label, arm in arms.items()):
+        raise ValueError(
+            f"its classes {check.shown(labels)} could be the arms' names or their numbers, which "
+            "differ. Fit it on every class, or give a function from an observation to an action."
+        )
+    return arms
 
 
 def _parts(space: gym.Space[Any], obs: Any) -> list[NDArray[Any]]:

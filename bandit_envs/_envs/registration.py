@@ -10,6 +10,8 @@ _CLASSES = {
     "Bandit/Testbed-v0": "TestbedBandit",
     "Bandit/Piecewise-v0": "PiecewiseBandit",
     "ExpertAdvice/Piecewise-v0": "PiecewiseExperts",
+    "Contextual/Classification-v0": "ClassificationContextual",
+    "Contextual/Replay-v0": "ReplayContextual",
     "Contextual/Linear-v0": "LinearContextual",
 }
 ENV_IDS = tuple(_CLASSES)

@@ -25,7 +25,7 @@ def steps(env, count):
 def test_the_registry_holds_the_ten_ids():
     namespaces = ("Bandit/", "ExpertAdvice/", "Contextual/")
     registered = {id for id in gym.registry if id.startswith(namespaces)}
-    assert registered == set(ENV_IDS) and len(ENV_IDS) == 14
+    assert registered == set(ENV_IDS) and len(ENV_IDS) == 16
 
 
 @every_variant
