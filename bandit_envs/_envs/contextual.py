@@ -76,6 +76,7 @@ class ClassificationContextual(BanditEnv):
         data: A data frame or a file's path, whose numbers are standardised and whose categories
             become one-hot. An array, or a pair `(X, y)` of arrays, is used as it is.
         label: The column of classes, by name or position; by default, the last.
+        features: The columns of features; by default, all others that can be used.
 
     `budget`, `attack` and `shift` are those of `LinearContextual`, and the other arguments are
     those of `ReplayBandit`.
@@ -94,6 +95,7 @@ class ClassificationContextual(BanditEnv):
         data: Any = None,
         label: str | int | None = None,
         *,
+        features: Sequence[str | int] | None = None,
         order: str = "shuffle",
         budget: float = 0,
         attack: Attack = "flip",
@@ -117,6 +119,7 @@ class ClassificationContextual(BanditEnv):
             read_labelled,
             data,
             label=label,
+            features=features,
             header=header,
             missing=missing,
             sheet=sheet,

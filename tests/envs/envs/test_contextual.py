@@ -196,7 +196,8 @@ def test_a_sweep_reads_its_table_once(monkeypatch):
 
     calls, read = [], _tables.read_labelled
     monkeypatch.setattr(_tables, "read_labelled", lambda *a, **k: calls.append(0) or read(*a, **k))
-    sweep("ucb1", CLASSES, {"shift": [None, 0.3, 0.6]}, env_kwargs={"data": NUMBERED}, runs=1)
+    grid = {"shift": [None, 0.3, 0.6]}
+    sweep("ucb1", CLASSES, env_grid=grid, env_kwargs={"data": NUMBERED}, runs=1)
     assert len(calls) == 1
 
 
