@@ -23,7 +23,7 @@ from .._world.rounds import REGRET
 from .._world.world import World
 
 if TYPE_CHECKING:
-    from .._tables import Encoding
+    from .._tables import FeatureEncoding
 
 Observation = NDArray[np.float32]
 _NOT_STARTED = "No episode has started: call reset() first."
@@ -54,7 +54,7 @@ class BanditEnv(gym.Env[Observation, Any]):
     arm_names: tuple[str, ...] | None = None
     expert_names: tuple[str, ...] | None = None
     notes: tuple[str, ...] = ()
-    encoding: "Encoding | None" = None
+    encoding: "FeatureEncoding | None" = None
     _current: Episode | None = None
 
     def __init__(

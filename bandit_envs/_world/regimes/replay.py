@@ -44,7 +44,10 @@ def _write_with_features(state: _Rows, board: Board) -> int:
     rewards, classes, means, features = state.rewards, state.classes, board.means, board.features
     row = _row(state, board)
     for arm in range(len(means)):
-        means[arm] = float(arm == classes[row]) if len(classes) else rewards[row, arm]
+        if len(classes):
+            means[arm] = 1.0 if arm == classes[row] else 0.0
+        else:
+            means[arm] = rewards[row, arm]
     for i in range(features.shape[1]):
         features[0, i] = state.features[row, i]
     return board.t + 1
