@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import csv
 import json
 import math
 import os
@@ -10,7 +11,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from bandit_envs._internal import printable, user_path
+from bandit_envs._internal import Aspect, printable, user_path
 
 from .._core.options import parse_option, parse_value
 from .._core.problem import Problem
@@ -22,6 +23,7 @@ from .._evaluation.results.columns import summary_rows
 from .._evaluation.results.metrics import LATER_METRICS
 from .._evaluation.results.report import pulls_table
 from .._evaluation.results.results import Results
+from .._live.agent import ALGORITHMS
 from .common import add_worker_arguments, cluster_executor, count
 from .figure_flags import add_figure_arguments, check_figure_arguments, views
 from .libraries import import_quickly
@@ -47,8 +49,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     where.add_argument(
         "--env", metavar="ID", help="an environment; by default, three worlds side by side"
     )
-    where.add_argument("--table", metavar="FILE", help="replay a table with a column for each arm")
+    where.add_argument(
+        "--table",
+        metavar="FILE",
+        help="replay a table with a column for each arm, or with a --label",
+    )
     add("--columns", metavar="A,B", help="the table's arms; by default they are found")
+    add("--label", metavar="NAME", help="the table's column of classes: each class is an arm")
+    add("--features", metavar="A,B", help="the table's features; with --label, by default the rest")
     add(
         "--set",
         action="append",
@@ -122,14 +130,16 @@ def _printing_to_stderr() -> Iterator[None]:
 
 def _worlds(arguments: argparse.Namespace) -> dict[str, tuple[str, dict[str, Any]]]:
     options = dict(map(parse_option, arguments.set))
-    if arguments.columns is not None:
-        if arguments.table is None:
-            raise ValueError("--columns needs --table.")
-        options["columns"] = arguments.columns
-    if isinstance(options.get("columns"), str):
-        options["columns"] = [name.strip() for name in options["columns"].split(",")]
+    for name in ("columns", "label", "features"):
+        if (given := getattr(arguments, name)) is not None:
+            if arguments.table is None:
+                raise ValueError(f"--{name} needs --table.")
+            options[name] = given
+    for name in ("columns", "features"):
+        if isinstance(options.get(name), str):
+            options[name] = _names(options[name])
     if arguments.table is not None:
-        return {"table": ("Bandit/Replay-v0", {"rewards": arguments.table, **options})}
+        return {"table": _table_world(arguments.table, options)}
     if arguments.env is not None:
         return {"env": (arguments.env, options)}
     if unshared := options.keys() - _SHARED_OPTIONS:
@@ -138,6 +148,24 @@ def _worlds(arguments: argparse.Namespace) -> dict[str, tuple[str, dict[str, Any
             f"({', '.join(_SHARED_OPTIONS)}), not {min(unshared)}. See `bandits list` for an --env."
         )
     return {name: (id, options) for name, id in _THREE_WORLDS.items()}
+
+
+def _names(text: str) -> list[str]:
+    """Names between commas. One that holds a comma goes in quotation marks, as in a CSV file."""
+    cells = next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True))
+    return [name.strip() for name in cells or [""]]
+
+
+def _table_world(path: str, options: dict[str, Any]) -> tuple[str, dict[str, Any]]:
+    if "label" not in options:
+        family = "Contextual" if "features" in options else "Bandit"
+        return f"{family}/Replay-v0", {"rewards": path, **options}
+    if "columns" in options:
+        raise ValueError(
+            "With --label the arms are the classes, so leave --columns out. To choose the "
+            "features, use --features."
+        )
+    return "Contextual/Classification-v0", {"data": path, **options}
 
 
 def _evaluations(arguments: argparse.Namespace) -> dict[str, Evaluation]:
@@ -163,10 +191,20 @@ def _evaluations(arguments: argparse.Namespace) -> dict[str, Evaluation]:
 def _default_agents(problem: Problem, env: str, options: dict[str, Any]) -> tuple[str, ...]:
     if problem.n_experts:
         return _EXPERT_AGENTS
+    if problem.n_features and "Contextual/" in env:
+        return _feature_agents(problem)
     changes = "Bandit/Piecewise" in env or ("Bandit/Testbed" in env and options.get("drift"))
     if problem.unbounded and not problem._may_be_bounded:
         return (*_UNBOUNDED_AGENTS, _UNBOUNDED_TRACKER) if changes else _UNBOUNDED_AGENTS
     return _CHANGE_AGENTS if changes else _ARM_AGENTS
+
+
+def _feature_agents(problem: Problem) -> tuple[str, ...]:
+    """Those that learn from features, and one that does not, to show what features are worth."""
+    is_unbounded = problem.unbounded and not problem._may_be_bounded
+    needed = Aspect.FEATURES | Aspect.UNBOUNDED if is_unbounded else Aspect.FEATURES
+    able = [cls.name for cls in ALGORITHMS if needed in cls._supports]
+    return (*able, "gaussian-thompson" if is_unbounded else "thompson")
 
 
 def _output_folder(arguments: argparse.Namespace) -> Path | None:

@@ -1,14 +1,14 @@
 """What an agent may know about its problem, and the protocol that it follows."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol, runtime_checkable
 
 import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
-from bandit_envs import BanditEnv
+from bandit_envs import BanditEnv, FeatureEncoding
 from bandit_envs._internal import (
     MAX_FEATURE,
     MAX_FEATURES,
@@ -48,6 +48,8 @@ class Problem:
         unbounded: Whether rewards may be any finite numbers, rather than lie in [0, 1].
         n_features: The number of features in an observation, or `None` without features. For
             another library's environment, every entry of a `Box` observation is one.
+        encoding: How a table's raw row becomes an observation, if that is known. It may stand in
+            for `n_features`.
 
     Examples:
         >>> Problem(n_arms=2, n_experts=2).advice([1, 0, 0.5, 0.5]).tolist()
@@ -61,11 +63,13 @@ class Problem:
     action_space: gym.Space[Any] = None  # type: ignore[assignment]
     unbounded: bool = False
     n_features: int | None = None
+    encoding: FeatureEncoding | None = field(default=None, repr=False, compare=False)
     _may_be_bounded = False  # A wrapper that is unknown to us lies over unbounded rewards.
     _advice_fault = None  # Why observations do not start with the advice. It is no field.
 
     def __post_init__(self) -> None:
         fields = vars(self)
+        fields["n_features"] = encoded_size(self.encoding, self.n_features)
         fields.update(self._setting.arguments())
         fields["unbounded"] = check.flag("unbounded", self.unbounded)
         if self.horizon is not None:
@@ -96,6 +100,7 @@ class Problem:
             observation_space=env.observation_space,
             unbounded=_is_unbounded(env.unwrapped) and not surely_pays_unit_rewards(env),
             n_features=_count_features(env),
+            encoding=_encoding_of(env),
         )
         if problem.unbounded and not all(map(is_known_passive, list(layers(env))[:-1])):
             vars(problem)["_may_be_bounded"] = True
@@ -129,6 +134,29 @@ def _count_features(env: gym.Env[Any, Any]) -> int | None:
         return None
     size = math.prod(space.shape)
     return size if 0 < size <= MAX_FEATURES else None
+
+
+def _encoding_of(env: gym.Env[Any, Any]) -> FeatureEncoding | None:
+    """Under a wrapper that changes the features, a raw row would not be what the agent learnt."""
+    base = env.unwrapped
+    encoding = base.encoding if isinstance(base, BanditEnv) else None
+    if encoding is None or _count_features(env) != encoding.n_features:
+        return None
+    return None if ContextWatch(env, "n_features").trial() else encoding
+
+
+def encoded_size(encoding: object, n_features: int | None) -> int | None:
+    """The number of features, which an encoding may give."""
+    if encoding is None:
+        return n_features
+    if not isinstance(encoding, FeatureEncoding):
+        raise TypeError(f"encoding must be a FeatureEncoding, not {check.shown(encoding)}.")
+    if n_features is not None and n_features != encoding.n_features:
+        raise ValueError(
+            f"n_features is {check.shown(n_features)}, but the encoding makes "
+            f"{encoding.n_features:,}. Leave n_features out."
+        )
+    return encoding.n_features
 
 
 def _is_unbounded(env: gym.Env[Any, Any]) -> bool:

@@ -10,6 +10,7 @@ from typing import Any
 from bandit_envs import __version__
 from bandit_envs._internal import require_memory
 
+from .._live.fitting import ignored
 from .._live.registry import Recipe
 from .checkpoints import Checkpoints
 from .files_read import Files
@@ -158,12 +159,12 @@ class Evaluation:
             env._current = None
 
     def _describe(self, label: str, recipe: Recipe) -> dict[str, Any]:
-        options, ignores_advice = recipe.options, False
+        options, ignores = recipe.options, {"ignores_advice": False}
         if recipe.is_built_in:
             # This also compiles the kernels once, here, rather than once in each worker.
             with started(self.experiment, label, recipe, 0) as (_, agent):
                 options = agent._own_arguments()
-                ignores_advice = bool(self.experiment.problem.n_experts and not agent.n_experts)
+                ignores = ignored(recipe.factory, self.experiment.problem)
         elif expects_compiling(self.experiment, recipe):
             # What cannot be compiled is refused now, and a notebook's sources are read for workers.
             with started(self.experiment, label, recipe, 0):
@@ -174,7 +175,7 @@ class Evaluation:
             "name": recipe.name,
             "options": described(options),
             "version": __version__ if recipe.is_built_in else recipe.version,
-            "ignores_advice": ignores_advice,
+            **ignores,
         }
 
     def _describe_experiment(self) -> dict[str, Any]:

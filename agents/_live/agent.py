@@ -10,13 +10,14 @@ from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 
+from bandit_envs import FeatureEncoding
 from bandit_envs._internal import Aspect, Setting, require_memory
 from bandit_envs._internal import checks as check
 from bandit_envs._jit import Flags, Floats, Ints
 from bandit_envs._jit.random import Stream
 
 from .._core.algorithm import Algorithm, S, widened_row
-from .._core.problem import Problem, extra_entries
+from .._core.problem import Problem, encoded_size, extra_entries
 from .._core.rewards import RewardRule
 from .constructors import spelt_out
 from .decisions import (
@@ -68,6 +69,8 @@ class BuiltInAgent(Algorithm[S]):
         n_arms: The number of arms.
         n_experts: The number of experts, for an agent that has an expert form.
         n_features: The number of features in an observation, for an agent that learns from them.
+        encoding: A `FeatureEncoding`, in place of `n_features`. An observation may then also be a
+            raw row, such as a dict.
         seed: Seeds the agent's own generator.
         low: The worst reward (0). The agent's rule sees `low` as 0 and `high` as 1, so with
             `low > high` it learns from losses. An agent whose rule needs no bound takes any finite
@@ -84,6 +87,7 @@ class BuiltInAgent(Algorithm[S]):
     n_arms = _Size[int]()
     n_experts = _Size[int | None]()
     n_features = _Size[int | None]()
+    _encoding: FeatureEncoding | None = None
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
@@ -97,15 +101,17 @@ class BuiltInAgent(Algorithm[S]):
         n_arms: int,
         n_experts: int | None = None,
         n_features: int | None = None,
+        encoding: FeatureEncoding | None = None,
         seed: int | None = None,
         low: float | None = None,
         high: float | None = None,
         clip: bool = False,
         **options: Any,
     ) -> None:
-        setting = Setting.checked(n_arms, n_experts, n_features)
+        setting = Setting.checked(n_arms, n_experts, encoded_size(encoding, n_features))
         if vars(self).setdefault("_setting", setting) != setting:
             raise ValueError("An agent's sizes are fixed when it is made. Make a new agent.")
+        self._encoding = encoding
         unbounded = Aspect.UNBOUNDED in self._supports
         self._rewards = RewardRule.checked(low, high, clip, may_be_unbounded=unbounded)
         self._options = self._completed_options(**options)
@@ -120,6 +126,11 @@ class BuiltInAgent(Algorithm[S]):
         self._is_shown_observations = setting.context is not None
         self._open = OpenDecisions(len(self._state.ticket.slots), setting.n_arms)
         self._connect()
+
+    @property
+    def encoding(self) -> FeatureEncoding | None:
+        """What lets this agent take a raw row as an observation, or `None`."""
+        return self._encoding
 
     # Simulation.
 
@@ -241,6 +252,8 @@ class BuiltInAgent(Algorithm[S]):
                 "arguments": self._arguments(),
                 "extra_entries": self._extra_entries,
             }
+            if self._encoding is not None:
+                header["encoding"] = self._encoding.to_dict()
             arrays = state_entries(self._state) | book_entries(self._open, self._state, self.n_arms)
             write_archive(path, header, arrays | {"awaited": np.array(self._awaited, np.int64)})
 
@@ -251,6 +264,8 @@ class BuiltInAgent(Algorithm[S]):
         agent = cls(seed=seed, **arguments_for(cls, problem, options))
         if agent.n_experts:
             agent._extra_entries = extra_entries(problem)
+        if agent._encoding is None and agent.n_features == problem.n_features:
+            agent._encoding = problem.encoding
         # Another library's environment may well observe whole numbers.
         agent._is_shown_observations |= problem.observation_space.dtype != np.float32
         return agent
@@ -273,7 +288,7 @@ class BuiltInAgent(Algorithm[S]):
 
     def _read_context(self, obs: Any) -> None:
         if self._has_features:
-            read_features(self._state, obs)
+            read_features(self._state, obs, self._encoding)
         else:
             read_advice(self._state, obs, self._extra_entries)
 

@@ -5,11 +5,17 @@ import inspect
 from collections.abc import Callable
 from typing import Any, TypedDict
 
+from bandit_envs import FeatureEncoding
 from bandit_envs._internal import Aspect
 from bandit_envs._internal import checks as check
 
 # The keywords that `make_agent` takes from the problem, and what each needs of the algorithm.
-FROM_PROBLEM = {"n_arms": Aspect.NONE, "n_experts": Aspect.ADVICE, "n_features": Aspect.FEATURES}
+FROM_PROBLEM = {
+    "n_arms": Aspect.NONE,
+    "n_experts": Aspect.ADVICE,
+    "n_features": Aspect.FEATURES,
+    "encoding": Aspect.FEATURES,
+}
 
 
 class SharedOptions(TypedDict, total=False):
@@ -18,6 +24,7 @@ class SharedOptions(TypedDict, total=False):
     n_arms: int
     n_experts: int | None
     n_features: int | None
+    encoding: FeatureEncoding | None
     seed: int | None
     low: float | None
     high: float | None

@@ -20,6 +20,14 @@ def arguments_for(cls: Any, problem: Problem, options: dict[str, Any]) -> dict[s
     return usable | options
 
 
+def ignored(cls: Any, problem: Problem) -> dict[str, bool]:
+    """What the problem shows and the algorithm cannot use, under the names that results use."""
+    return {
+        "ignores_advice": bool(problem.n_experts) and Aspect.ADVICE not in cls._supports,
+        "ignores_features": bool(problem.n_features) and Aspect.FEATURES not in cls._supports,
+    }
+
+
 def _for_unbounded_rewards(cls: Any, problem: Problem) -> dict[str, float]:
     if Aspect.UNBOUNDED in cls._supports:
         return {"low": -math.inf, "high": math.inf}

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from bandit_envs import FeatureEncoding
 from bandit_envs._internal import user_path
 from bandit_envs._jit import Matrix
 
@@ -70,7 +71,10 @@ def _restored(header: Header, arrays: Arrays) -> BuiltInAgent[Any]:
     classes = {cls.name: cls for cls in ALGORITHMS}
     if header["agent"] not in classes:
         raise SavedAgentError(f"this release has no agent {header['agent']!r}. Upgrade bandit-envs")
-    agent = classes[header["agent"]](seed=0, **header["arguments"])
+    arguments = header["arguments"]
+    if "encoding" in header:
+        arguments = arguments | {"encoding": FeatureEncoding.from_dict(header["encoding"])}
+    agent = classes[header["agent"]](seed=0, **arguments)
     agent._extra_entries = int(header["extra_entries"])
     agent._awaited = _read(arrays, "awaited", "i")
     if not NO_ARM <= agent._awaited < agent.n_arms:

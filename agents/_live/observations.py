@@ -1,9 +1,11 @@
 """From an observation to the context that an agent's kernels read: advice, or features."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from bandit_envs import FeatureEncoding
 from bandit_envs._internal import MAX_FEATURE, checked_advice, checked_features, normalise_advice
 from bandit_envs._jit import Flags, kernel
 
@@ -43,10 +45,18 @@ def mask_advice(state: AgentState, mask: Flags) -> None:
     advice /= advice.sum(axis=1, keepdims=True)
 
 
-def read_features(state: AgentState, obs: Any) -> None:
+def read_features(state: AgentState, obs: Any, encoding: FeatureEncoding | None = None) -> None:
     features = state.features
     if type(obs) is np.ndarray and obs.shape == features.shape and obs.dtype.char in "fd":
         features[:] = obs
         if _are_features_sound.raw(state.address):
             return
+    if encoding is not None and (isinstance(obs, Mapping) or hasattr(obs, "iloc")):
+        obs = encoding.encode(obs)
+    elif isinstance(obs, Mapping):
+        raise ValueError(
+            "This agent has no encoding, so it takes a vector of features and not a raw row. Make "
+            "it with encoding=, or from an environment that read a table and whose observations "
+            "no wrapper changes."
+        )
     features[:] = checked_features(obs, len(features))

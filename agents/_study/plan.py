@@ -13,6 +13,7 @@ from .._algorithms.ftpl.spm_agent import FTPLSPM
 from .._core.problem import Problem
 from .._evaluation.loops.source import EnvSource
 from .._evaluation.planning import labelled
+from .._live.fitting import ignored
 from .._live.registry import Recipe, resolve
 from .suite import SECTIONS, Entry, Suite, located
 
@@ -42,6 +43,7 @@ class Player:
     recipe: Recipe
     runs: int
     ignores_advice: bool = False
+    ignores_features: bool = False
     refusal: str | None = None
 
 
@@ -140,10 +142,10 @@ def _player(name: str, entry: Entry, points: Sequence[Point]) -> Player:
     if not recipe.is_built_in:
         return Player(name, recipe, entry.own_runs)
     try:
-        agent = recipe.make(problem, 0)
+        recipe.make(problem, 0)
     except ValueError as error:  # An option may suit arms and not experts, as α = 1.5 does.
         return Player(name, recipe, entry.runs, refusal=str(error))
-    return Player(name, recipe, entry.runs, bool(problem.n_experts and not agent.n_experts))
+    return Player(name, recipe, entry.runs, **ignored(recipe.factory, problem), refusal=None)
 
 
 def _refuse_idle_agents(plan: Sequence[Planned]) -> None:

@@ -98,9 +98,7 @@ class FeatureEncoding:
         Raises:
             ValueError: A column is absent, or its cell cannot be read. The message names it.
         """
-        if not is_raw_row(row):
-            raise TypeError(f"A row is a dict or a pandas Series, not {shown(row)}.")
-        cells = dict(row.items())
+        cells = _cells_of(row)
         features = np.zeros(self.n_features, np.float32)
         for coder, start in zip(self._coders, self._starts, strict=True):
             cell = cells[coder.name] if coder.name in cells else _cell_named(cells, coder.name)
@@ -158,9 +156,14 @@ class Featured:
     notes: tuple[str, ...]
 
 
-def is_raw_row(row: object) -> bool:
-    """Whether this has cells by name, as a dict or a pandas Series does."""
-    return isinstance(row, Mapping) or (hasattr(row, "iloc") and getattr(row, "ndim", 0) == 1)
+def _cells_of(row: Any) -> dict[Any, Any]:
+    if hasattr(row, "iloc") and row.ndim == 2:
+        if len(row) != 1:
+            raise ValueError(f"Give one row at a time, not a frame of {len(row):,}.")
+        return {name: cells.iloc[0] for name, cells in row.items()}
+    if not (isinstance(row, Mapping) or hasattr(row, "iloc")):
+        raise TypeError(f"A row is a dict or a pandas Series, not {shown(row)}.")
+    return dict(row.items())
 
 
 def _cell_named(cells: dict[Any, Any], name: str) -> Any:

@@ -36,6 +36,7 @@ class AgentResults:
         ignores_advice: Whether this is an arm-only agent on an expert problem.
         dynamic_regret: Against each round's best arm or expert, or `None`.
         best_pulls: The number of rounds in which a best arm was played, or `None`.
+        ignores_features: Whether this is a built-in agent that cannot use the problem's features.
     """
 
     regret: NDArray[np.float64] | None
@@ -51,6 +52,7 @@ class AgentResults:
     # Each further account is a field here, under its declared name and with a default of None.
     dynamic_regret: NDArray[np.float64] | None = None
     best_pulls: NDArray[np.float64] | None = None
+    ignores_features: bool = False
 
 
 def gathered(
@@ -85,6 +87,7 @@ def _stacked(
         runs=np.array([run.index for run in runs]),
         parameters={key: description[key] for key in ("name", "options", "version")},
         ignores_advice=description["ignores_advice"],
+        ignores_features=description.get("ignores_features", False),
     )
 
 

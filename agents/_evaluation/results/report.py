@@ -23,7 +23,9 @@ def figure_text(value: Estimate, sign: str = "") -> str:
 
 
 def shown_label(results: ResultsData, label: str) -> str:
-    return label + " (ignores advice)" * results[label].ignores_advice
+    agent = results[label]
+    label += " (ignores advice)" * agent.ignores_advice
+    return label + " (ignores features)" * agent.ignores_features
 
 
 def table_metrics(results: ResultsData) -> list[str]:
