@@ -135,6 +135,9 @@ def chosen_columns(grid: Grid, wanted: Sequence[str | int], option: str = "colum
     for item in wanted:
         text = unicodedata.normalize("NFC", str(item).strip())
         is_position = text.isdecimal() and int(text) < width
+        if text not in by_name and not is_position:  # It may differ only in case or spacing.
+            alike = [name for name in by_name if _letters(name) == _letters(text)]
+            text = alike[0] if len(alike) == 1 else text
         # The command gives positions as text, so text that is no name may be one.
         if text in by_name and not (is_position and isinstance(item, int)):
             column, *twins = by_name[text]
@@ -157,6 +160,10 @@ def chosen_columns(grid: Grid, wanted: Sequence[str | int], option: str = "colum
             raise TableError(f"{option} lists {grid.column_name(column)} twice.")
         arms[column] = None
     return list(arms)
+
+
+def _letters(name: str) -> str:
+    return re.sub(r"[\s_]", "", name).casefold()
 
 
 def arm_names(grid: Grid, arms: list[int]) -> tuple[tuple[str, ...], list[str]]:

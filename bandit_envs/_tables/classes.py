@@ -3,9 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.checks import counted
 from .._core.limits import MAX_CLASSES, TooLargeError
-from .cells import EMPTY, MISSING, NUMBER, TRUTH_WORDS, UNCLEAR, text_of
+from .cells import EMPTY, MISSING, NUMBER, TRUTH_WORDS, UNCLEAR
 from .columns import Column, natural_order
 from .grid import listing, quoted
 from .table import TableError
@@ -84,16 +83,11 @@ def _require_classes(column: Column, names: list[str], *, is_measured: bool) -> 
 def _doubts(column: Column, names: list[str], classes: NDArray[np.int64]) -> list[str]:
     """Notes on classes that may be slips of the keyboard."""
     notes, counts = [], np.bincount(classes)
-    seen: dict[str, str] = {}
-    for name in names:
-        twin = seen.setdefault(text_of(name).casefold().rstrip("."), name)
-        if twin != name and len(name) > 1:
-            notes.append(f"Took {quoted(twin)} and {quoted(name)} for different classes.")
-            break
+    if column.distinct.respelt:
+        notes.append(f"Among the classes, read {column.distinct.respellings}.")
     lone = np.flatnonzero(counts == 1)
     if len(lone) and len(classes) >= 10 * len(names):
         rows = (int((classes == i).argmax()) for i in lone)
         places = (f"{quoted(names[classes[row]])} in {column.grid.row_name(row)}" for row in rows)
-        what = counted(len(lone), "class").replace("classs", "classes")
-        notes.append(f"Found {what} in only one row: {listing(places, len(lone))}.")
+        notes.append(f"A class with only one row may be a mistake: {listing(places, len(lone))}.")
     return notes

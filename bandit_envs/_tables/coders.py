@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .cells import EMPTY, MISSING, NUMBER, DecimalMark, parse_cell
-from .columns import category_of
+from .columns import category_of, folded
 
 ISO = "iso"
 _EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
@@ -75,15 +75,15 @@ class Categories:
 
     @functools.cached_property
     def _places(self) -> dict[str, int]:
-        return {category: place for place, category in enumerate(self.categories)}
+        return {folded(category): place for place, category in enumerate(self.categories)}
 
     def place(self, text: str) -> int:
         """A category's feature, or -1 if it has none."""
-        return self._places.get(text, -1)
+        return self._places.get(folded(text), -1)
 
     def read(self, cell: Any) -> int:
         text = category_of(cell)
-        if text in self._places or isinstance(cell, str):
+        if self.place(text) >= 0 or isinstance(cell, str):
             return self.place(text)
         # pandas reads the code 007 as 7, and the category "NA" as NaN.
         twins = [c for c in self.categories if c.lstrip("0") == text or (not text and _is_gap(c))]

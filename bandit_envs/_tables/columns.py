@@ -3,6 +3,7 @@
 import functools
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -11,10 +12,12 @@ from numpy.typing import NDArray
 
 from .arms import distinct_names
 from .cells import EMPTY, MISSING, NUMBER, UNCLEAR, text_of
-from .grid import Grid
+from .grid import Grid, listing, quoted
 from .table import TableError
 
 _WHOLE = re.compile(r"(-?\d+)\.0+")
+_WIDE = re.compile("[！-～]+")
+_SHORTEST_WORD = 3
 
 
 def category_of(cell: object) -> str:
@@ -27,6 +30,14 @@ def category_of(cell: object) -> str:
     if text.lower() in ("true", "false"):
         return text.capitalize()
     return whole[1] if (whole := _WHOLE.fullmatch(text)) else text
+
+
+def folded(text: str) -> str:
+    """What "Paris", "PARIS" and "Paris." share. In a short code, such as "Aa", case counts."""
+    if len(text) < _SHORTEST_WORD:
+        return text
+    plain = _WIDE.sub(lambda found: unicodedata.normalize("NFKC", found[0]), text).casefold()
+    return plain.removesuffix(".") if len(plain) > _SHORTEST_WORD else plain
 
 
 def natural_order(text: str) -> tuple[list[str | tuple[int, str]], str]:
@@ -43,6 +54,12 @@ class Distinct:
     codes: NDArray[np.intp]  # each row's place in `texts`
     rows: NDArray[np.intp]  # where each first appears
     counts: NDArray[np.intp]
+    respelt: dict[str, str]  # the rarer spellings, each with the one in `texts`
+
+    @property
+    def respellings(self) -> str:
+        pairs = (f"{quoted(rare)} as {quoted(usual)}" for rare, usual in self.respelt.items())
+        return listing(pairs, len(self.respelt), 3)
 
 
 @dataclass(frozen=True)
@@ -76,11 +93,19 @@ class Column:
         cells = self.grid.cells(self.position)
         if set(map(type, cells)) != {str}:  # True and 1 are one key, and a list is none
             cells = [cell if type(cell) is str else category_of(cell) for cell in cells]
+        code, spellings = {}, Counter[str]()
         places: dict[str, int] = {}
-        code = {c: places.setdefault(category_of(c), len(places)) for c in dict.fromkeys(cells)}
+        for cell, count in Counter(cells).items():
+            spellings[text := category_of(cell)] += count
+            code[cell] = places.setdefault(folded(text), len(places))
+        usual: dict[str, str] = {}
+        respelt = {}
+        for text, _ in spellings.most_common():
+            if (kept := usual.setdefault(folded(text), text)) != text:
+                respelt[text] = kept
         codes = np.fromiter(map(code.__getitem__, cells), np.intp, len(cells))
         _, rows, counts = np.unique(codes, return_index=True, return_counts=True)
-        return Distinct(list(places), codes, rows, counts)
+        return Distinct([usual[key] for key in places], codes, rows, counts, respelt)
 
     def refusal(self, row: int, fault: str) -> TableError:
         place, cell = self.grid.place(row, self.position), self.grid.shown(row, self.position)

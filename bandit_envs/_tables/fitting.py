@@ -197,4 +197,6 @@ def _categories(column: Column) -> Fitted | str:
     detail = f"the {len(kept)} commonest of {len(texts):,}" if len(rare) else f"{n_distinct}"
     if n_gaps := len(distinct.codes) - n_filled:
         detail += f", and {n_gaps:,} missing"
+    if distinct.respelt:
+        detail += f"; read {distinct.respellings}"
     return Fitted(coder, places[distinct.codes], "category", detail)

@@ -139,6 +139,12 @@ def test_a_file_of_letters_may_lack_its_header(saved):
     assert table.classes.tolist() == [0, 1, 0, 1]
 
 
+def test_spellings_of_a_word_are_one_class_but_short_codes_keep_their_case():
+    table = read_labelled({"x": ["a", "A", "a", "A"], "Y": ["PRO", "pro", "pro.", "low"]}, "y")
+    assert table.classes.tolist() == [1, 1, 1, 0] and "'pro.' as 'PRO'" in table.notes[1]
+    assert table.encoding.feature_names == ("x=A", "x=a")
+
+
 def test_classes_are_sorted_as_people_sort_them():
     for labels in (["2", "10", "-1"], ["c2", "c10", "C1"]):
         table = read_labelled({"y": labels, "x": [1, 5, 2]}, 0)
