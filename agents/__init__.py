@@ -26,6 +26,8 @@ from ._algorithms.optimism.sliding_window import SlidingWindowUCB as SlidingWind
 from ._algorithms.optimism.glr_klucb import GLRKLUCB as GLRKLUCB
 from ._algorithms.regression.linucb import LinUCB as LinUCB
 from ._algorithms.regression.lin_thompson import LinThompson as LinThompson
+from ._algorithms.portfolio.tracker import Tracker as Tracker
+from ._algorithms.portfolio.agent import Portfolio as Portfolio
 
 # isort: on
 from bandit_envs import CompileError as CompileError

@@ -34,6 +34,10 @@ class Algorithm(Generic[S]):
     def _kernels_in_use(self) -> Kernels:
         return self._kernels
 
+    def _obstacle(self) -> str | None:
+        """Why its kernels cannot play without Python, if they cannot."""
+        return None
+
     def _new_state(self, size: int) -> S:
         """The algorithm's own fields before the first round, for this many arms or experts."""
         raise NotImplementedError
@@ -72,20 +76,23 @@ class Algorithm(Generic[S]):
         setting = dataclasses.replace(self._setting, n_arms=len(arms) + n_new)
         other = self._blank_state(setting, state.rng)
         other.features = state.features
-        kind = type(state)
-        by_arm = () if setting.n_experts else marked(kind, Mark.BY_ARM)
-        for name in marked(kind, Mark.SAVED):
-            value = getattr(state, name)
-            if name in by_arm:
-                getattr(other, name)[: len(arms)] = value[arms]
-            else:
-                setattr(other, name, value)
-        if n_new and by_arm:
-            for name in marked(kind, Mark.TOTAL_LOSS, Mark.BY_ARM):
-                losses = getattr(other, name)
-                losses[len(arms) :] = losses[: len(arms)].min()
-        self._refresh(other)
+        self._take_over(other, state, arms, Mark.BY_ARM if not setting.n_experts else None)
         return other
+
+    def _take_over(self, new: S, old: S, kept: Ints, axis: Mark | None = Mark.BY_EXPERT) -> None:
+        """Give a blank state what an old one has learnt of these arms or experts, as its first."""
+        kind = type(old)
+        along_axis = marked(kind, axis) if axis else ()
+        for name in marked(kind, Mark.SAVED):
+            value = getattr(old, name)
+            if name not in along_axis:
+                setattr(new, name, value)
+                continue
+            entries = getattr(new, name)
+            entries[: len(kept)] = value[kept]
+            if name in marked(kind, Mark.TOTAL_LOSS):
+                entries[len(kept) :] = entries[: len(kept)].min()
+        self._refresh(new)
 
     def _charge_absent(self, state: S, absent: Flags, loss: float) -> None:
         """Keep the standing of arms that were unavailable, while the others gather losses."""

@@ -2,11 +2,12 @@
 
 import contextlib
 import copy
+import dataclasses
 import os
 import threading
 import warnings
 from collections.abc import Iterable, Iterator
-from typing import Any, Generic, Self, TypeVar
+from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 
@@ -88,6 +89,8 @@ class BuiltInAgent(Algorithm[S]):
     n_experts = _Size[int | None]()
     n_features = _Size[int | None]()
     _encoding: FeatureEncoding | None = None
+
+    _changing: ClassVar[tuple[str, ...]] = ("_state", "_open")  # What a copy needs its own of.
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
@@ -245,6 +248,8 @@ class BuiltInAgent(Algorithm[S]):
                 f"save() cannot keep the subclass {type(self).__name__}, since loading runs no "
                 "code of yours. Pickle it instead."
             )
+        if reason := self._obstacle():
+            raise TypeError(f"save() cannot keep this {self.name}, as {reason}. Pickle it instead.")
         # The lock is held to the end, so that an older state never replaces a newer one.
         with self._lock:
             header = {
@@ -255,6 +260,8 @@ class BuiltInAgent(Algorithm[S]):
             if self._encoding is not None:
                 header["encoding"] = self._encoding.to_dict()
             arrays = state_entries(self._state) | book_entries(self._open, self._state, self.n_arms)
+            for prefix, part in self._parts().items():
+                arrays |= {f"{prefix}.{k}": v for k, v in state_entries(part._state).items()}
             write_archive(path, header, arrays | {"awaited": np.array(self._awaited, np.int64)})
 
     # The inside.
@@ -269,6 +276,16 @@ class BuiltInAgent(Algorithm[S]):
         # Another library's environment may well observe whole numbers.
         agent._is_shown_observations |= problem.observation_space.dtype != np.float32
         return agent
+
+    def _parts(self) -> dict[str, "BuiltInAgent[Any]"]:
+        """The agents within this one. Their tickets lie in turn in its ticket's `parts`."""
+        return {}
+
+    def _add_arms(self, count: int) -> None:
+        state = self._state_over(self._state, np.arange(self.n_arms), count)
+        self._setting = dataclasses.replace(self._setting, n_arms=self.n_arms + count)
+        self._state = state
+        self._connect()
 
     def _arguments(self) -> dict[str, Any]:
         return self._setting.arguments() | self._own_arguments()
@@ -373,7 +390,7 @@ class BuiltInAgent(Algorithm[S]):
         """Two agents must never share one state, so even a shallow copy gets its own."""
         twin = object.__new__(type(self))
         with self._lock:
-            own = copy.deepcopy({"_state": self._state, "_open": self._open})
+            own = copy.deepcopy({name: vars(self)[name] for name in self._changing})
             twin.__setstate__(self.__getstate__() | own)
         return twin
 

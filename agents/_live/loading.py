@@ -12,7 +12,6 @@ from bandit_envs._internal import user_path
 from bandit_envs._jit import Matrix
 
 from .._core.fields import is_possible
-from .._core.ticket import Ticket
 from .agent import ALGORITHMS, NO_ARM, BuiltInAgent
 from .decisions import Open
 from .migrations import MIGRATIONS
@@ -85,6 +84,11 @@ def _restored(header: Header, arrays: Arrays) -> BuiltInAgent[Any]:
 
 
 def _restore_state(agent: BuiltInAgent[Any], arrays: Arrays) -> None:
+    for prefix, part in agent._parts().items():
+        own = {
+            k.removeprefix(f"{prefix}."): v for k, v in arrays.items() if k.startswith(f"{prefix}.")
+        }
+        _restore_state(part, own)
     state = agent._state
     state.rng.state = _read(arrays, "generator", "i")
     for name, blank in saved_fields(state).items():
@@ -92,7 +96,7 @@ def _restore_state(agent: BuiltInAgent[Any], arrays: Arrays) -> None:
         if not is_possible(type(state), name, value):
             raise SavedAgentError(f"its entry state.{name} is damaged")
         setattr(state, name, np.ascontiguousarray(value, blank.dtype) if blank.ndim else value)
-    state.ticket.write(_ticket_rows(arrays, "ticket", state.ticket, ()))
+    state.ticket.write(_ticket_rows(arrays, "ticket", agent, ()))
     agent._refresh(state)
     chances = agent._chances(state)
     if not (chances.min() >= 0 and abs(chances.sum() - 1) < 1e-6):
@@ -104,7 +108,7 @@ def _restore_book(agent: BuiltInAgent[Any], arrays: Arrays) -> None:
     for name in BOOK_FIELDS:
         setattr(book, name, _read(arrays, f"open.{name}", "i"))
     ids, arms = (_read(arrays, f"open.{name}", "i", (count,)) for name in ("ids", "arms"))
-    tickets = _ticket_rows(arrays, "open.ticket", agent._state.ticket, (count,))
+    tickets = _ticket_rows(arrays, "open.ticket", agent, (count,))
     masked = _read(arrays, "open.masked", "b", (count,))
     masks = iter(_read(arrays, "open.masks", "b", (int(masked.sum()), agent.n_arms)))
     if not ((arms >= 0) & (arms < agent.n_arms)).all():  # Kernels index with these unchecked.
@@ -115,13 +119,26 @@ def _restore_book(agent: BuiltInAgent[Any], arrays: Arrays) -> None:
         book.by_id[id] = Open(arm, ticket, next(masks) if has_mask else None)
 
 
-def _ticket_rows(arrays: Arrays, prefix: str, ticket: Ticket, count: tuple[int, ...]) -> Matrix:
+def _ticket_rows(
+    arrays: Arrays, prefix: str, agent: BuiltInAgent[Any], count: tuple[int, ...]
+) -> Matrix:
+    ticket = agent._state.ticket
     rows = np.zeros((*count, len(ticket.slots)))
     for name, place in ticket.places().items():
-        rows[..., place] = value = _read(arrays, f"{prefix}.{name}", "f", rows[..., place].shape)
-        if not is_possible(type(ticket), name, value):
-            raise SavedAgentError(f"its entry {prefix}.{name} is damaged")
+        rows[..., place] = _read(arrays, f"{prefix}.{name}", "f", rows[..., place].shape)
+    _check_rows(rows, prefix, agent)
     return rows
+
+
+def _check_rows(rows: Matrix, prefix: str, agent: BuiltInAgent[Any]) -> None:
+    ticket = agent._state.ticket
+    for name, place in ticket.places().items():
+        if not is_possible(type(ticket), name, rows[..., place]):
+            raise SavedAgentError(f"its entry {prefix}.{name} is damaged")
+    rest = rows[..., ticket.places().get("parts", slice(0))]
+    for part in agent._parts().values():
+        own, rest = np.split(rest, [len(part._state.ticket.slots)], axis=-1)
+        _check_rows(own, f"{prefix}.parts", part)
 
 
 def _read(arrays: Arrays, name: str, kind: str, shape: tuple[int, ...] = ()) -> Any:

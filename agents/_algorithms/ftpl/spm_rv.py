@@ -187,6 +187,13 @@ def _learn_advice(state: _State, arm: int, reward: float) -> None:
     _close_round(state, 1.0 - reward, ticket.spread)
 
 
+@kernel
+def charge_experts_from(state: _State, first: int, loss: float) -> None:
+    """For the portfolio, which adds a fee to the losses of its last experts."""
+    for i in range(first, len(state.losses)):
+        state.losses[i] += state.emphasis * loss
+
+
 _FOR_ARMS = Kernels(_choose_arm, _learn_arm, _chances)
 _FOR_EXPERTS = Kernels(_choose_advice, _learn_advice, _chances)
 

@@ -104,8 +104,8 @@ def test_a_new_arm_gets_a_chance_and_the_others_keep_their_order(form):
     # By default lin-thompson's prior is narrow, and is meant to give an untried arm less.
     agent = trained(form, 2000, **({"scale": 1} if "lin-thompson" in form else {}))
     before = agent.probabilities(obs_for(agent))
-    grown = agent._state_over(agent._state, np.arange(4), n_new=1)
-    after = agent._chances(grown)
+    agent._add_arms(1)
+    after = agent.probabilities(obs_for(agent))
     assert after.sum() == pytest.approx(1) and after[4] >= 0.15
     assert after[before.argmax()] == after[:4].max()
 

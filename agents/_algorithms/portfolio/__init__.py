@@ -1,0 +1,1 @@
+"""One agent for every world: a master that follows whichever learner, or fixed arm, does best."""

@@ -1,0 +1,195 @@
+"""The class of the portfolio: its options, and how its parts are seated. `rule.py` has a round."""
+
+import dataclasses
+import math
+from typing import Any, Unpack
+
+import numpy as np
+
+from bandit_envs._internal import Aspect, Setting
+from bandit_envs._internal import checks as check
+from bandit_envs._jit import Flags, Floats, Ints, Struct
+from bandit_envs._jit.random import Stream
+
+from ..._core.problem import Problem
+from ..._core.state import AgentState, Kernels
+from ..._live.agent import BuiltInAgent
+from ..._live.constructors import SharedOptions
+from ..._live.registry import resolve
+from ..ftpl.spm_rv import charge_experts_from
+from . import rule
+from .members import OwnMember, new_master, new_member, recipes_of, spelt
+from .rule import NO_PREFERENCE, MasterSeat, PortfolioState, Seat
+
+_MAX_ARMS = 2048  # The master's advice has a number for each pair of arms.
+_MASTER = "ftpl-spm-rv"
+_MEMBERS = ("tracker",)
+_MEMBERS_WITH_FEATURES = ("tracker", "linucb:alpha=0.25")
+_FEE = 0.3  # Times √(K/t), so that over a run it comes to less than 0.6 √(KT).
+
+
+class Portfolio(BuiltInAgent[PortfolioState]):
+    """One agent for every world: it follows whichever learner, or fixed arm, is doing best.
+
+    This project's own agent. A master for expert advice chooses among a few members, which all
+    learn from every reward, and the fixed arms, which keep it safe against an adversary. By default
+    it is told nothing of the regime, the horizon or the rate of change, and no bound is proved.
+
+    Args:
+        members: Agents that can learn from an arm that they did not choose: names with any options,
+            classes or factories. With one of your own, it plays on the step loop and cannot `save`.
+        master: A built-in agent that takes advice, such as `"ftpl-spm"` or `"exp4"`. The default is
+            `ftpl-spm-rv`, which charges the fixed arms a small fee. A named master charges none.
+        horizon: For `members` that need one. By default it is the problem's.
+
+    Examples:
+        >>> agent = Portfolio(n_arms=2, seed=0)
+        >>> for t in range(1000):
+        ...     arm = agent.act()
+        ...     agent.update(arm, float(arm == (t >= 500)))
+        >>> max(agent.trust(), key=agent.trust().get)
+        'tracker'
+    """
+
+    name = "portfolio"
+    _supports = Aspect.FEATURES
+    _importance_weighted = True
+    _kernels = Kernels(rule.choose, rule.learn, rule.chances, rule.weigh)
+    _changing = (*BuiltInAgent._changing, "_master", "_members")
+
+    def __init__(
+        self,
+        *,
+        members: Any = None,
+        master: Any = None,
+        horizon: int | None = None,
+        **shared: Unpack[SharedOptions],
+    ) -> None:
+        super().__init__(members=members, master=master, horizon=horizon, **shared)
+
+    def trust(self) -> dict[str, float]:
+        """The chance of following each member, and each fixed arm, in the coming round."""
+        with self._lock:
+            weights = self._master.expert_weights().tolist()
+        names = [*self._member_names, *(f"arm {arm}" for arm in range(self.n_arms))]
+        return dict(zip(names, weights, strict=True))
+
+    def _completed_options(self, **options: Any) -> dict[str, Any]:
+        check.whole("For portfolio, n_arms", self.n_arms, limit=_MAX_ARMS)
+        members, master = options["members"], options["master"]
+        defaults = _MEMBERS_WITH_FEATURES if self.n_features else _MEMBERS
+        recipes = recipes_of(defaults if members is None else members)
+        horizon = None if members is None else options["horizon"]
+        problem = Problem(self.n_arms, horizon=horizon, n_features=self.n_features)
+        self._recipes, self._problem = recipes, problem
+        self._member_names: list[str] = []
+        for name in (spelt(each) if each.is_built_in else each.name for each in recipes):
+            n_alike = sum(each.partition(" (")[0] == name for each in self._member_names)
+            self._member_names.append(f"{name} ({n_alike + 1})" if n_alike else name)
+        listed = [spelt(each) if each.is_built_in else each for each in recipes]
+        return {
+            "members": None if members is None else listed,
+            "master": None if master is None else spelt(resolve(master)),
+            "horizon": problem.horizon,
+        }
+
+    def _blank_state(self, setting: Setting, rng: Stream) -> PortfolioState:
+        seeds = np.random.default_rng(rng.state % 2**64).integers(2**32, size=len(self._recipes))
+        self._members = [
+            new_member(recipe, self._problem, seed)
+            for recipe, seed in zip(self._recipes, seeds.tolist(), strict=True)
+        ]
+        self._master = self._new_master(self.n_arms, rng)
+        return super()._blank_state(setting, rng)
+
+    def _new_master(self, n_arms: int, rng: Stream) -> BuiltInAgent[Any]:
+        recipe = resolve(self._options["master"] or _MASTER)
+        master = new_master(recipe, n_arms, len(self._members) + n_arms)
+        master._state.rng = rng
+        return master
+
+    def _new_state(self, size: int) -> PortfolioState:
+        kernels = self._master._kernels
+        master = MasterSeat(state=self._master._state, **vars(kernels))
+        state = PortfolioState(master=master, advised=np.zeros(len(self._members), np.int64))
+        if self._options["master"] is None:
+            master.charge, state.fee = charge_experts_from, _FEE * math.sqrt(size)
+        self._seat_members(
+            state, np.arange(size), [each._state for each in self._built_in_members()]
+        )
+        return state
+
+    def _seat_members(self, state: PortfolioState, arms: Ints, states: list[AgentState]) -> None:
+        start, link = len(self._master._state.ticket.slots), Struct()
+        numbers = [i for i, each in enumerate(self._members) if not isinstance(each, OwnMember)]
+        for expert, member_state in zip(numbers, states, strict=True):
+            kernels = self._members[expert]._kernels
+            link = Seat(state=member_state, expert=expert, start=start, next=link)
+            link.choose, link.learn = kernels.choose, kernels.learn
+            start += len(member_state.ticket.slots)
+        state.first_seat, state.n_seats, state.available = link, len(states), arms
+
+    def _built_in_members(self) -> list[BuiltInAgent[Any]]:
+        return [each for each in self._members if not isinstance(each, OwnMember)]
+
+    def _parts(self) -> dict[str, BuiltInAgent[Any]]:
+        members = {f"member{i}": each for i, each in enumerate(self._built_in_members())}
+        return {"master": self._master, **members}
+
+    def _obstacle(self) -> str | None:
+        has_own = any(isinstance(each, OwnMember) for each in self._members)
+        return "it has a member of your own" if has_own else None
+
+    def _ticket_lengths(self) -> dict[str, int]:
+        parts = {"parts": sum(len(each._state.ticket.slots) for each in self._parts().values())}
+        return parts if self._obstacle() else parts | {"features": 0}
+
+    def _add_arms(self, count: int) -> None:
+        if reason := self._obstacle():
+            raise TypeError(f"An arm cannot be added to this portfolio, as {reason}.")
+        old, setting = self._state, dataclasses.replace(self._setting, n_arms=self.n_arms + count)
+        check.whole("For portfolio, n_arms", setting.n_arms, limit=_MAX_ARMS)
+        master = self._new_master(setting.n_arms, old.rng)
+        master._take_over(
+            master._state, self._master._state, np.arange(len(old.master.state.advice))
+        )
+        for member in self._members:
+            member._add_arms(count)
+        self._master, self._setting = master, setting
+        state = super()._blank_state(setting, old.rng)
+        state.t, state.salt = old.t, old.salt
+        self._state = state
+        self._connect()
+
+    def _state_for(self, obs: Any, mask: Flags | None) -> tuple[PortfolioState, Ints | None]:
+        """Under a mask, each member chooses among the available arms, and the master is whole."""
+        state, _ = super()._state_for(obs, None)
+        if mask is not None:
+            state, arms = PortfolioState(**state.__getstate__()), np.flatnonzero(mask)
+            cut = [each._state_over(each._state, arms) for each in self._built_in_members()]
+            self._seat_members(state, arms, cut)
+        self._ask_own_members(mask)
+        return state, None
+
+    def _ask_own_members(self, mask: Flags | None) -> None:
+        for expert, member in enumerate(self._members):
+            if isinstance(member, OwnMember):
+                arm = member.advice(self._state.features)
+                self._state.advised[expert] = arm if mask is None or mask[arm] else NO_PREFERENCE
+
+    def _connect(self) -> None:
+        super()._connect()
+        if self._obstacle():
+            self._choose, self._learn = self._choose_with_python, self._learn_with_python
+
+    def _choose_with_python(self) -> int:
+        self._ask_own_members(None)
+        return self._kernels.choose(self._state)
+
+    def _learn_with_python(self, arm: int, reward: float) -> None:
+        ticket = self._state.ticket
+        features: Floats = ticket.features if self.n_features else self._state.features
+        for member in self._members:
+            if isinstance(member, OwnMember):
+                member.learn(features, arm, reward)
+        self._kernels.learn(self._state, arm, reward)

@@ -1,0 +1,178 @@
+"""This project's own Bayesian tracker of means that may jump. No bound is proved for it.
+
+docs/portfolio.md gives the rule. Each arm has a posterior over a grid of means. In every round an
+arm may jump to a mean drawn from a prior, and both that prior and the rate of jumps are learnt.
+"""
+
+import math
+from typing import Annotated
+
+import numpy as np
+
+from bandit_envs._internal import require_memory
+from bandit_envs._jit import Floats, Matrix, Scratch, helper, inline, kernel, vectorised
+
+from ..._core.fields import Counts, NonNegative, PerArm, Saved, Shares, Within, Work
+from ..._core.state import AgentState, Kernels
+from ..._live.agent import BuiltInAgent
+from ..optimism.index import highest, pick, share
+
+_N_POINTS = 48
+_ANGLES = np.pi * (np.arange(_N_POINTS) + 0.5) / _N_POINTS
+_GRID = (1 - np.cos(_ANGLES)) / 2  # Finer near 0 and 1, where rewards tell means apart best.
+_SQUARES, _ONES = _GRID**2, np.ones(_N_POINTS)
+_UNIFORM = np.sin(_ANGLES) / np.sin(_ANGLES).sum()
+
+_OPTIMISM = 1.3  # In posterior deviations.
+_CURIOSITY = 0.1  # The weight of what a jump that went unseen may have cost.
+_PRIOR_JUMPS, _PRIOR_ROUNDS = 0.2, 1000.0
+_POOLING = 0.8  # The share of the prior that is the arms' mean posterior. The rest is uniform.
+_POOLING_PERIOD = 16
+_SLACK = 0.4  # Evidence of so much of a jump is put down to chance.
+_CONTAGION = 0.5  # The chance that another arm has jumped when one has.
+
+
+class _State(AgentState):
+    posteriors: PerArm[Annotated[Matrix, Within(0, 1)]]
+    # The posterior times how many more jumps than expected an arm has had, if that is its mean.
+    excesses: PerArm[Annotated[Matrix, Within(-1e6, 1e6)]]
+    doubts: PerArm[Shares]  # The chance that an arm has jumped since it was last played.
+    last_played: PerArm[Counts]
+    evidence: PerArm[Shares]  # Of a jump, up to the slack.
+    pooled: Saved[Shares]
+    n_jumps: Saved[NonNegative]
+    prior: Floats
+    means: Work[Floats]
+    bounds: Work[Floats]
+    indices: Work[Scratch]
+
+
+@vectorised
+def _dot(first: Floats, second: Floats) -> float:
+    total = 0.0
+    for i in range(len(first)):
+        total += first[i] * second[i]
+    return total
+
+
+@helper
+def _summarise(state: _State, arm: int) -> None:
+    mean = _dot(state.posteriors[arm], _GRID)
+    variance = _dot(state.posteriors[arm], _SQUARES) - mean * mean
+    state.means[arm], state.bounds[arm] = mean, mean + _OPTIMISM * math.sqrt(max(variance, 0.0))
+
+
+@helper
+def _write_prior(state: _State) -> None:
+    for i in range(_N_POINTS):
+        state.prior[i] = _POOLING * state.pooled[i] + (1.0 - _POOLING) * _UNIFORM[i]
+
+
+@vectorised
+def _mean_excess(prior: Floats, level: float) -> float:
+    total = 0.0
+    for i in range(_N_POINTS):
+        total += prior[i] * max(_GRID[i] - level, 0.0)
+    return total
+
+
+@helper
+def _top_index(state: _State) -> float:
+    curiosity = _CURIOSITY * _mean_excess(state.prior, highest(state.means))
+    for arm in range(len(state.indices)):
+        unseen = state.doubts[arm] * (state.t - state.last_played[arm])
+        state.indices[arm] = state.bounds[arm] + curiosity * unseen
+    return highest(state.indices)
+
+
+@inline
+def _filter(state: _State, arm: int, reward: float) -> float:
+    """Bayes' rule. Returns how many more jumps are now expected of the arm than before."""
+    posterior, excess, prior = state.posteriors[arm], state.excesses[arm], state.prior
+    doubt = min(max(state.doubts[arm], 1e-15), 1.0)
+    for i in range(_N_POINTS):
+        likelihood = reward * _GRID[i] + (1.0 - reward) * (1.0 - _GRID[i])
+        posterior[i] = ((1.0 - doubt) * posterior[i] + doubt * prior[i]) * likelihood
+        excess[i] = ((1.0 - doubt) * excess[i] + doubt * prior[i]) * likelihood
+    scale = 1.0 / _dot(posterior, _ONES)
+    jumps = scale * _dot(excess, _ONES)
+    for i in range(_N_POINTS):
+        posterior[i] = min(scale * posterior[i], 1.0)
+        excess[i] = min(max(scale * excess[i] - jumps * posterior[i], -1e6), 1e6)
+    return jumps - doubt
+
+
+@helper
+def _pool(state: _State) -> None:
+    pooled, n_arms = state.pooled, len(state.posteriors)
+    for i in range(_N_POINTS):
+        pooled[i] = 0.0
+    for arm in range(n_arms):
+        for i in range(_N_POINTS):
+            pooled[i] += state.posteriors[arm, i] / n_arms
+    _write_prior(state)
+
+
+@kernel
+def _choose(state: _State) -> int:
+    return pick(state, _top_index(state))  # type: ignore[arg-type]
+
+
+@kernel
+def _chances(state: _State) -> None:
+    share(state, _top_index(state))  # type: ignore[arg-type]
+
+
+@kernel
+def _learn(state: _State, arm: int, reward: float) -> None:
+    hazard = (_PRIOR_JUMPS + state.n_jumps) / (_PRIOR_ROUNDS + state.t)
+    evidence = state.evidence[arm] + _filter(state, arm, reward)
+    found = min(max(evidence - _SLACK, 0.0), 1.0)
+    state.evidence[arm] = min(max(evidence, 0.0), _SLACK)
+    state.n_jumps += found
+    _summarise(state, arm)
+    doubts, risk = state.doubts, min(hazard + _CONTAGION * found, 1.0)
+    for other in range(len(doubts)):
+        doubts[other] += (1.0 - doubts[other]) * risk
+    doubts[arm], state.last_played[arm] = min(hazard, 1.0), min(state.t, 1e15)
+    if state.t % _POOLING_PERIOD == 0:
+        _pool(state)
+    state.t += 1
+
+
+@kernel
+def _rebuild(state: _State) -> None:
+    _write_prior(state)
+    for arm in range(len(state.means)):
+        _summarise(state, arm)
+
+
+class Tracker(BuiltInAgent[_State]):
+    """Follows odds that jump or drift, and learns how often they do: the portfolio's main member.
+
+    This project's own agent. It is told nothing of the horizon or the rate of change. No bound is
+    proved for it, and alone it is not safe against an adversary.
+
+    Examples:
+        >>> agent = Tracker(n_arms=2, seed=0)
+        >>> for t in range(600):
+        ...     arm = agent.act()
+        ...     agent.update(arm, float(arm == (t >= 500)))
+        >>> agent.act()
+        1
+    """
+
+    name = "tracker"
+    _kernels = Kernels(_choose, _learn, _chances)
+
+    def _new_state(self, size: int) -> _State:
+        require_memory(16 * _N_POINTS * size, f"tracker, with {size:,} arms,")
+        return _State(
+            posteriors=np.tile(_UNIFORM, (size, 1)),
+            excesses=np.zeros((size, _N_POINTS)),
+            pooled=_UNIFORM.copy(),
+            prior=np.zeros(_N_POINTS),
+        )
+
+    def _refresh(self, state: _State) -> None:
+        _rebuild.raw(state.address)
