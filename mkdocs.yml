@@ -50,6 +50,7 @@ nav:
       - Algorithms: algorithms.md
       - ftpl-spm-rv: ftpl-spm-rv.md
       - The study: study.md
+      - Results with features: features-results.md
       - Performance: performance.md
   - Reference:
       - Limits: limits.md

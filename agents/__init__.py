@@ -28,6 +28,8 @@ from ._algorithms.regression.linucb import LinUCB as LinUCB
 from ._algorithms.regression.lin_thompson import LinThompson as LinThompson
 from ._algorithms.portfolio.tracker import Tracker as Tracker
 from ._algorithms.portfolio.agent import Portfolio as Portfolio
+from ._algorithms.regression.kernel_ucb import KernelUCB as KernelUCB
+from ._algorithms.regression.squarecb import SquareCB as SquareCB
 
 # isort: on
 from bandit_envs import CompileError as CompileError

@@ -5,6 +5,7 @@ As a script, it serves `speed.py` from a peer's own environment: it reads lines 
 """
 
 import functools
+import itertools
 import json
 import os
 import random
@@ -104,9 +105,48 @@ def _step_player(env_id, n_arms):
     return play
 
 
+def _features_player(name, n_features, n_arms):
+    """Each contender is given rows in the form that it reads, made before the timing starts."""
+    import numpy as np
+
+    rng = np.random.default_rng(0)
+    rows = rng.normal(size=(1000, n_features)).astype(np.float32)
+    labels = (rows @ rng.normal(size=(n_features, n_arms))).argmax(axis=1).tolist()
+    if name == "vowpalwabbit":
+        from vowpalwabbit import Workspace
+
+        workspace = Workspace(f"--cb_explore {n_arms} --quiet")
+        rows = ["| " + " ".join(f"{i}:{x:.6g}" for i, x in enumerate(row)) for row in rows]
+
+        def play_round(row, label):
+            chances = workspace.predict(row)
+            arm = random.choices(range(n_arms), chances)[0]
+            workspace.learn(f"{arm + 1}:{-(arm == label)}:{chances[arm]} {row}")
+    else:
+        from bandit_agents import Problem, make_agent
+
+        agent = make_agent(name, Problem(n_arms, n_features=n_features), seed=0)
+
+        def play_round(row, label):
+            arm = agent.act(row)
+            agent.update(arm, 1.0 if arm == label else 0.0)
+
+    stream = itertools.cycle(zip(rows, labels, strict=True))
+
+    def play(n_rounds):
+        for row, label in itertools.islice(stream, n_rounds):
+            play_round(row, label)
+
+    play(1000)
+    return play
+
+
 @functools.cache
 def _player(name, n_arms):
     library, _, own_name = name.partition(" ")
+    if library == "features":
+        n_features, contender = own_name.split()
+        return _features_player(contender, int(n_features), n_arms)
     if library == "step":
         return _step_player(own_name, n_arms)
     libraries = {each.__name__: each for each in (smpybandits, river, vowpalwabbit, coba, mabwiser)}
@@ -114,7 +154,7 @@ def _player(name, n_arms):
 
 
 def seconds_a_round(name, n_arms):
-    """`name` is "LIBRARY POLICY", "step ENV_ID", or the name of one of our agents."""
+    """`name` is "LIBRARY POLICY", "step ENV_ID", "features D CONTENDER", or an agent of ours."""
     play, n_rounds = _player(name, n_arms), 0
     began = time.perf_counter()
     while n_rounds < _MAX_ROUNDS and time.perf_counter() - began < _SECONDS:

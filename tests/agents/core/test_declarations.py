@@ -101,8 +101,9 @@ def test_a_new_algorithm_plays_both_loops(least_pulled):
 
 @pytest.mark.parametrize("form", [form for form in FORMS if "experts" not in form])
 def test_a_new_arm_gets_a_chance_and_the_others_keep_their_order(form):
-    # By default lin-thompson's prior is narrow, and is meant to give an untried arm less.
-    agent = trained(form, 2000, **({"scale": 1} if "lin-thompson" in form else {}))
+    # At their defaults, these two rules give an untried arm only a small chance.
+    options = {"lin-thompson": {"scale": 1}, "squarecb": {"gamma": 1}}
+    agent = trained(form, 2000, **options.get(form.removesuffix("-features"), {}))
     before = agent.probabilities(obs_for(agent))
     agent._add_arms(1)
     after = agent.probabilities(obs_for(agent))

@@ -1,0 +1,99 @@
+"""The agents that learn from features: their speed, their accuracy and their rewards.
+
+python benchmarks/features.py --peers VENV --long --tables FOLDER
+"""
+
+import argparse
+import sys
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from harness import Bench, Peers, show
+from peers.rounds import seconds_a_round
+
+from bandit_agents import LinUCB, Problem, make_agent
+
+AGENTS = ["linucb", "linucb:alpha=0.25", "lin-thompson", "squarecb", "kernel-ucb"]
+# Vowpal Wabbit 9.11.9's mean reward over 3 seeds, with the best of up to 60 settings for each.
+PEER = {"adult": 0.842, "letter": 0.387, "mushroom": 0.995, "pendigits": 0.847, "shuttle": 0.943}
+
+
+def speed(bench, folder):
+    peers = Peers(folder)
+    for d, target in (16, 8), (64, 4):
+        print(f"A round from Python, with 10 arms and {d} features")
+        contenders = {
+            "linucb": partial(seconds_a_round, f"features {d} linucb", 10),
+            "Vowpal Wabbit": partial(peers.seconds_a_round, f"features {d} vowpalwabbit", 10),
+        }
+        show(times := bench.in_turns(contenders), "µs", 1e6)
+        bench.judge(f"Speed at d = {d}", times["Vowpal Wabbit"] / times["linucb"], at_least=target)
+
+
+def long_run(bench):
+    """One arm takes all 10⁷ rows. The direct solve is a Householder QR, a block at a time."""
+    rng, agent = np.random.default_rng(0), LinUCB(n_arms=1, n_features=8)
+    triangle = np.eye(9, 10)  # The prior's rows. The last column is the reward.
+    for _ in range(100):
+        base = rng.normal(size=(100_000, 3))
+        rows = base[:, [0, 0, 0, 1, 1, 2, 2, 2]] * [1e8, 1e8, 1e-8, 1e-6, 1e6, 1, 1e-3, 0]
+        rows += [0, 0, 0, 0, 1e7, 0, 0, 1e4]
+        rewards = 1.0 * (base.sum(axis=1) > rng.normal(size=len(rows)))
+        for row, reward in zip(rows, rewards.tolist(), strict=True):
+            agent.update(agent.act(row), reward)
+        block = np.column_stack([np.ones(len(rows)), rows, rewards])
+        triangle = np.linalg.qr(np.vstack([triangle, block]), mode="r")[:9]
+    direct = block[:1000, :9] @ np.linalg.solve(triangle[:, :9], triangle[:, 9])
+    errors = np.abs([agent.predicted_rewards(row)[0] for row in rows[:1000]] - direct)
+    bench.judge("The largest error of a prediction after 10⁷ rounds", [errors.max()], at_most=1e-6)
+
+
+def encoded(path):
+    frame = pd.read_csv(path)
+    labels, _ = pd.factorize(frame.pop("label"))
+    numbers = frame.select_dtypes("number").columns
+    frame[numbers] = (frame[numbers] - frame[numbers].mean()) / frame[numbers].std()
+    return pd.get_dummies(frame).to_numpy(np.float32), labels
+
+
+def mean_reward(name, rows, labels, seed):
+    agent = make_agent(name, Problem(int(labels.max()) + 1, n_features=rows.shape[1]), seed=seed)
+    rewards = []
+    for i in np.random.default_rng(seed).permutation(len(rows))[:10_000]:
+        arm = agent.act(rows[i])
+        rewards.append(float(arm == labels[i]))
+        agent.update(arm, rewards[-1])
+    return np.mean(rewards)
+
+
+def tables(bench, folder):
+    figures = pd.DataFrame(index=AGENTS)
+    for table in PEER:
+        data = encoded(folder / f"{table}.csv")
+        figures[table] = [
+            np.mean([mean_reward(name, *data, seed) for seed in range(3)]) for name in AGENTS
+        ]
+    means = figures.mean(axis=1)
+    print(figures.assign(mean=means).round(3))
+    bench.judge("The best agent's mean reward", [means.max()], at_least=0.88)
+    lead = (figures.loc[means.idxmax()] - pd.Series(PEER)).min()
+    bench.judge("Its least lead over Vowpal Wabbit's best", [lead], at_least=-0.01)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--peers", help="time linucb beside the vowpalwabbit of this environment")
+    parser.add_argument("--long", action="store_true", help="check linucb after 10⁷ rounds")
+    parser.add_argument("--tables", type=Path, help=f"a folder with CSV files of {', '.join(PEER)}")
+    arguments, bench = parser.parse_args(), Bench(repeats=9)
+    if not any(vars(arguments).values()):
+        parser.error("choose at least one of --peers, --long and --tables")
+    if arguments.peers:
+        speed(bench, arguments.peers)
+    if arguments.long:
+        long_run(bench)
+    if arguments.tables:
+        tables(bench, arguments.tables)
+    sys.exit(bool(bench.misses))
