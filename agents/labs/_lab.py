@@ -15,6 +15,7 @@ from . import (
     _expert_advice,
     _explore_or_exploit,
     _inside_ftpl_spm,
+    _learning_from_features,
     _ten_armed_testbed,
 )
 from ._judging import Check, Mistake
@@ -26,6 +27,7 @@ _LABS = (
     _expert_advice,
     _ten_armed_testbed,
     _a_world_that_changes,
+    _learning_from_features,
 )
 
 
@@ -52,7 +54,7 @@ class Lab:
     """One lab's exercises, and a student's progress through them.
 
     Args:
-        number: The lab, from 1 to 6.
+        number: The lab, from 1 to 7.
 
     Attributes:
         exercises: The exercises' names, in order.

@@ -25,6 +25,7 @@ EXTRAS = {
         "sklearn": "scikit-learn>=1.4",
         "stable_baselines3": "stable-baselines3>=2.6",
     },
+    "07_learning_from_features": {"sklearn": "scikit-learn>=1.4"},
 }
 SOLUTION = re.compile(r"^( *)# BEGIN SOLUTION\n(.*?)\n *# END SOLUTION$", re.MULTILINE | re.DOTALL)
 BLANK = r"\1raise NotImplementedError  # Replace this line with your code."

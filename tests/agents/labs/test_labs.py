@@ -22,6 +22,8 @@ def run(path, folder, monkeypatch):
     """Each exercise's verdict, the number of plots, and all that went to standard error."""
     if path.name.startswith("04"):
         pytest.importorskip("stable_baselines3")
+    if path.name.startswith("07"):
+        pytest.importorskip("sklearn")
     monkeypatch.delenv("MPLBACKEND")
     notebook = nbformat.read(path, 4)
     notebook.cells.append(nbformat.v4.new_code_cell(VERDICTS))
@@ -33,7 +35,7 @@ def run(path, folder, monkeypatch):
 
 
 def test_they_are_numbered_in_order():
-    assert [name[:2] for name in NAMES] == ["01", "02", "03", "04", "05", "06"]
+    assert [name[:2] for name in NAMES] == ["01", "02", "03", "04", "05", "06", "07"]
 
 
 @pytest.mark.parametrize("name", NAMES)
