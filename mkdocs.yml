@@ -39,6 +39,7 @@ nav:
   - Using it:
       - Environments: environments.md
       - Tables: tables.md
+      - Learning from features: features.md
       - Evaluating agents: evaluation.md
       - Your own code at compiled speed: compiled.md
       - Figures for a paper: figures.md
