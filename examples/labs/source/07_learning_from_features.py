@@ -366,12 +366,12 @@ race({"LinUCB": "linucb", "blind": "thompson"}, runs=20)
 # ### Exercise 6: own agent
 #
 # Write one agent for hidden worlds like these two, where the shift may come at any time. Its mean
-# regret must be below SHIFTT with a shift, **and** below STILLT without one. Start from `MyLinUCB`. Any
+# regret must be below 200 with a shift, **and** below 130 without one. Start from `MyLinUCB`. Any
 # idea is allowed; here are two.
 #
 # - **A discount.** In every round, multiply every arm's $A$ and $b$ by a $\gamma$ such as 0.995.
 #   Add $(1 - \gamma) I$ to $A$, so that the penalty does not fade too.
-# - **A restart.** Begin afresh every few hundred rounds, or when the recent rewards fall well short
+# - **A restart.** Begin afresh every 500 rounds or so, or when the recent rewards fall well short
 #   of their predictions.
 
 
