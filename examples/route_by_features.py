@@ -136,7 +136,9 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         agent.save(state_file := Path(folder, "router.npz"))
         for extreme in max, min:
-            serve(state_file, rows[first_models_lead.index(extreme(first_models_lead))], costs.index)
+            serve(
+                state_file, rows[first_models_lead.index(extreme(first_models_lead))], costs.index
+            )
 
 
 if __name__ == "__main__":

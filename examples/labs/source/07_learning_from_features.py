@@ -215,7 +215,7 @@ class MyLinUCB:
 
 if lab.solved("update", "bound"):
     agents = {"your LinUCB": MyLinUCB, "the library's": "linucb:alpha=0.25", "blind": "thompson"}
-    results = evaluate(agents, digits, runs=3)
+    results = evaluate(agents, digits, runs=3, loop="step")
     print_scores(results, agents)
     _, ax = plt.subplots(figsize=(8, 4), layout="constrained")
     results.plot("regret", ax=ax)
@@ -282,9 +282,9 @@ map_choices("linucb", points, "LinUCB", ax)
 plt.show()
 
 # %% [markdown]
-# It does little better than a coin. Two linear predictions are equal along a straight line, and no
-# line parts a disc from its surroundings. More rounds cannot help: the widths shrink all the same,
-# and the agent grows sure of a wrong model.
+# A coin would get 50%, and this is not much better. Two linear predictions are equal along a
+# straight line, and no line parts a disc from its surroundings. More rounds cannot help: the widths
+# shrink all the same, and the agent grows sure of a wrong model.
 #
 # But the model need only be linear in its *weights*. We may feed it any function of the features.
 #
@@ -343,14 +343,14 @@ worlds = {
 def race(agents, runs):
     _, axes = plt.subplots(1, 2, figsize=(11, 4), sharey=True, layout="constrained")
     for (title, world), ax in zip(worlds.items(), axes, strict=True):
-        evaluate(agents, world, runs=runs).plot("regret", ax=ax)
+        evaluate(agents, world, runs=runs, loop="step").plot("regret", ax=ax)
         ax.set_title(title)
     axes[1].axvline(1350, color="grey", linestyle=":")
     axes[0].autoscale(axis="y")
     plt.show()
 
 
-race({"LinUCB": "linucb", "blind": "thompson"}, runs=20)
+race({"LinUCB": "linucb", "blind": "thompson"}, runs=10)
 
 # %% [markdown]
 # **Question.** Just after the shift, LinUCB loses faster than the agent that ignores the features.
