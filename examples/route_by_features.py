@@ -36,10 +36,13 @@ def model_and_cost(text):
 
 def read_questions(path, costs):
     """The grades, the features and each model's cost."""
-    grades = read_grades(path, list(costs) or None)
+    table = pd.read_csv(path, encoding_errors="replace")
+    # A count that is mostly 0 or 1 is still a feature.
+    counts = [name for name in table.select_dtypes("number") if table[name].max() > 1]
+    grades = read_grades(path, list(costs), ignored=counts)
     if not costs:
         costs = dict.fromkeys(grades, 0.0) | {grades.mean().idxmax(): DEFAULT_COST}
-    features = pd.read_csv(path, encoding_errors="replace").drop(columns=grades.columns)
+    features = table.drop(columns=grades.columns)
     if features.columns.empty:
         raise ValueError("it needs a column of features beside the models' grades.")
     return grades, features, pd.Series(costs)

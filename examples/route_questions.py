@@ -26,14 +26,15 @@ LOST_SHARE = 0.02
 GRADES = {"true": 1, "yes": 1, "1": 1, "1.0": 1, "false": 0, "no": 0, "0": 0, "0.0": 0}
 
 
-def read_grades(path, models=None):
+def read_grades(path, models=(), ignored=()):
     """A frame of 0 and 1, with a column for each model: by default, each True/False column."""
     cells = pd.read_csv(path, dtype=str, keep_default_na=False, encoding_errors="replace")
     grades = cells.apply(lambda column: column.str.strip().str.lower().map(GRADES))
-    for model in models or ():
+    for model in models:
         if model not in grades:
             raise ValueError(f"it has no column {model!r}.")
-    grades = grades[models] if models else grades.loc[:, grades.notna().mean() > 0.5]
+    graded = [name for name in grades if grades[name].notna().mean() > 0.5 and name not in ignored]
+    grades = grades[list(models) or graded]
     if grades.shape[1] < 2 or len(grades) < 10:
         raise ValueError("it needs ten or more rows, and two or more True/False columns.")
     for row, column in np.argwhere(grades.isna()):
