@@ -78,8 +78,7 @@ def compare(grades, features, costs, router, runs, seed):
 
 def trained(router, env, grades, features, costs, seed):
     """An agent that has met every question as a raw row, and has been paid in the true units."""
-    encoding = env.unwrapped.encoding
-    agent = make_agent(router, env, seed=seed, encoding=encoding, low=-costs.max(), high=1)
+    agent = make_agent(router, env, seed=seed, low=-costs.max(), high=1)  # Takes env's encoding.
     rows, rewards = features.to_dict("records"), (grades - costs).to_numpy()
     for question in features.sample(frac=1, random_state=seed).index:
         arm = agent.act(rows[question])
@@ -135,7 +134,7 @@ def main():
     agent = trained(router, env, grades, features, costs, seed)
     rows = features[list(env.unwrapped.encoding.columns)].to_dict("records")
     first_models_lead = [(p := agent.predicted_rewards(row))[0] - p[1:].max() for row in rows]
-    print("\nA saved router, on the two questions on which its predictions differ most:")
+    print("\nA saved router, on the questions that suit the first model most and least:")
     with tempfile.TemporaryDirectory() as folder:
         agent.save(state_file := Path(folder, "router.npz"))
         for extreme in max, min:
