@@ -53,6 +53,7 @@ def replay(grades, features, costs):
     return gym.make(
         "bandit_envs:Contextual/Replay-v0",
         rewards=grades - costs,
+        columns=list(grades),
         features=features,
         scale=(-costs.max(), 1),
         order="shuffle",

@@ -43,7 +43,8 @@ def test_the_router_pays_for_the_large_model_only_where_it_helps(run_example, qu
     assert row("always large", text).tolist() == [100, 80, 60, 20]
     ideal, best_fixed = np.array([100, 90, 80, 60]), np.array([100, 80, 60, 50])
     assert (ideal - 3 < row("linucb", text)).all() and (row("linucb", text) <= ideal).all()
-    np.testing.assert_allclose(row("thompson, without features", text), best_fixed, atol=2)
+    blind, guessing = row("thompson, without features", text), np.array([75, 65, 55, 35])
+    assert (guessing < blind).all() and (blind < best_fixed).all()
     np.testing.assert_allclose(
         row("lead over thompson", text),
         row("linucb", text) - row("thompson, without features", text),

@@ -306,14 +306,16 @@ lab.check("features", expanded)
 
 # %% [markdown]
 # When you do not know the shape, **random features** can stand in: many cosines of random mixtures
-# of the features, whose weighted sums can come near any smooth function. The library's `kernel-ucb`
-# is LinUCB on those.
+# of the features, whose weighted sums can come near any smooth function. Here are 50. The library's
+# `kernel-ucb` makes such features for you.
 
 # %%
 if lab.solved("features"):
     _, (left, right) = plt.subplots(1, 2, figsize=(9, 4.5), layout="constrained")
     map_choices("linucb", np.array([expanded(x) for x in points], float), "Your features", left)
-    map_choices("kernel-ucb", points, "Random features", right)
+    rng = np.random.default_rng(0)
+    cosines = np.cos(points @ rng.normal(size=(2, 50)) + rng.uniform(0, 2 * np.pi, 50))
+    map_choices("linucb", cosines / 5, "Random features", right)  # A row's length is near 1.
     plt.show()
 
 # %% [markdown]
