@@ -107,7 +107,8 @@ def run(arguments: argparse.Namespace) -> None:
             if not arguments.no_plot:
                 import_quickly("matplotlib.figure")
                 shown, formats = views(arguments, worlds), ["png", *["pdf"] * arguments.pdf]
-                written = plot_worlds(folder, worlds, evaluations, shown, formats) + written
+                named = bool(arguments.agent)
+                written = plot_worlds(folder, worlds, evaluations, shown, formats, named) + written
             print(printable("Wrote " + ", ".join(map(str, written))))
     if arguments.json:
         print(_as_json(worlds))

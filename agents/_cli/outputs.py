@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 from bandit_envs._internal import write_whole, written_whole
 
+from .._algorithms.portfolio.agent import Portfolio
 from .._core.text import plot_text, write_csv
 from .._evaluation.evaluate import Evaluation
 from .._evaluation.results.columns import summary_rows, tidy_columns
 from .._evaluation.results.report import describe_env
 from .._evaluation.results.results import Results
 from .._evaluation.results.view import View
-from .._evaluation.trace import expert_weight_history
+from .._evaluation.trace import expert_weight_history, trust_history
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -73,12 +74,15 @@ def plot_worlds(
     evaluations: Mapping[str, Evaluation],
     views: Mapping[str, View],
     formats: Sequence[str],
+    with_trust: bool = False,
 ) -> list[Path]:
     figure = _draw_worlds(worlds, views)
     paths = _save(figure, folder / next(iter(views.values())).metric, formats)
     for evaluation in evaluations.values():
         if weights := _draw_expert_weights(evaluation):
             paths += _save(weights, folder / "weights", formats)
+    if with_trust and (trust := _draw_trust(evaluations)):
+        paths += _save(trust, folder / "trust", formats)
     return paths
 
 
@@ -120,6 +124,29 @@ def _draw_worlds(worlds: Mapping[str, Results], views: Mapping[str, View]) -> "F
         ax.set_title(title, fontsize="medium", y=1.0)
     entries = axes[0].get_legend_handles_labels()
     figure.legend(*entries, loc="lower center", ncols=columns, frameon=False, handlelength=3.2)
+    return figure
+
+
+def _draw_trust(evaluations: Mapping[str, Evaluation]) -> "Figure | None":
+    from .._evaluation.results.paper_figure import PaperFigure
+    from .._evaluation.results.trace_plots import draw_trust
+
+    runs = [
+        (world, each.experiment, label, recipe)
+        for world, each in evaluations.items()
+        for label, recipe in each.recipes.items()
+        if recipe.factory is Portfolio
+        and each.experiment.problem.n_arms * len(each.experiment.rounds) <= _MAX_WEIGHTS_KEPT
+    ]
+    if not runs:
+        return None
+    figure = PaperFigure((8, 0.6 + 2.2 * len(runs)), layout="constrained")
+    axes = figure.subplots(len(runs), squeeze=False)[:, 0]
+    for ax, (world, experiment, label, recipe) in zip(axes, runs, strict=True):
+        trust, members = trust_history(experiment, label, recipe)
+        draw_trust(ax, experiment.rounds, trust, members, experiment.source.arm_names)
+        where = f" in the {world} world" * (len(evaluations) > 1)
+        ax.set_title(f"{plot_text(label)}, first run{where}", fontsize="medium")
     return figure
 
 

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from bandit_envs._internal import checks as check
 from bandit_envs._internal import require_memory
 
+from .._algorithms.portfolio.agent import Portfolio
 from .._live.registry import AgentLike, Recipe
 from .loops.run import Experiment, blame, named_curves
 from .loops.runner import no_report, started
@@ -43,6 +44,8 @@ class Trace(TraceData):
         n_arms: The number of arms.
         dynamic_regret: The cumulative regret against each round's best arm or expert.
         best_pulls: The number of rounds so far in which a best arm was played.
+        trust: A portfolio's chance of following each member and then each arm, before the choice.
+        member_names: The names of a portfolio's members.
     """
 
     def to_frame(self) -> "pd.DataFrame":
@@ -55,6 +58,12 @@ class Trace(TraceData):
             if table is not None:
                 columns |= {f"{name}_{index}": column for index, column in enumerate(table.T)}
         columns |= {name: getattr(self, name) for name in TRACED_ACCOUNTS}
+        if self.trust is not None:
+            n_members = len(self.member_names or ())
+            for kind, table in zip(
+                ("member", "arm"), np.split(self.trust.T, [n_members]), strict=True
+            ):
+                columns |= {f"trust_{kind}_{index}": column for index, column in enumerate(table)}
         return pd.DataFrame({name: cells for name, cells in columns.items() if cells is not None})
 
     def plot(self, what: str | None = None, *, ax: Any = None) -> "Figure":
@@ -62,8 +71,9 @@ class Trace(TraceData):
 
         Args:
             what: `"arms"`, `"rewards"`, `"regret"`, `"probabilities"`, `"expert_weights"`,
-                `"beta"`, `"dynamic_regret"` or `"best_pulls"`.
-            ax: The axes to draw on. Without `what`, they get the weights or the probabilities.
+                `"trust"`, `"beta"`, `"dynamic_regret"` or `"best_pulls"`.
+            ax: The axes to draw on. Without `what`, they get the trust, the weights or the
+                probabilities.
         """
         from .results.trace_plots import plot_trace
 
@@ -124,6 +134,7 @@ def trace(
         arm_names=experiment.source.arm_names,
         expert_names=experiment.source.expert_names,
         n_arms=problem.n_arms,
+        member_names=_member_names(playing) if isinstance(playing, Portfolio) else None,
         **recorded,
     )
 
@@ -148,7 +159,13 @@ def _shown_by(agent: Any, obs: Any) -> dict[str, Any]:
         shown["probabilities"] = agent.probabilities(obs)
     if _follows_experts(agent):
         shown["expert_weights"] = agent.expert_weights()
+    if isinstance(agent, Portfolio):
+        shown["trust"] = list(agent.trust().values())
     return {name: v for name, v in shown.items() if v is not None and not callable(v)}
+
+
+def _member_names(portfolio: Portfolio) -> tuple[str, ...]:
+    return tuple(portfolio.trust())[: -portfolio.n_arms]
 
 
 def _follows_experts(agent: Any) -> bool:
@@ -171,3 +188,15 @@ def expert_weight_history(
             with _blamed(label, 0, t):
                 history.append(np.array(agent.expert_weights(), np.float64))
         return np.array(history)
+
+
+def trust_history(
+    experiment: Experiment, label: str, recipe: Recipe
+) -> tuple[NDArray[np.float64], tuple[str, ...]]:
+    """A portfolio's trust at each checkpoint of the first run, and its members' names."""
+    with started(experiment, label, recipe, 0) as (player, portfolio):
+        history = []
+        for t in experiment.rounds.tolist():
+            player.advance(t, no_report)
+            history.append(np.fromiter(portfolio.trust().values(), np.float64))
+        return np.array(history), _member_names(portfolio)

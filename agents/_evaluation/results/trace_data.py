@@ -26,6 +26,8 @@ class TraceData:
     n_arms: int | None = None
     dynamic_regret: NDArray[np.float64] | None = None
     best_pulls: NDArray[np.float64] | None = None
+    trust: NDArray[np.float64] | None = None
+    member_names: tuple[str, ...] | None = None
 
 
 # An account that has a field above is recorded, and gets a column and a panel.

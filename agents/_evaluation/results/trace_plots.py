@@ -1,5 +1,6 @@
 """The panels that show one run, round by round."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,8 @@ from .plots import COLOURS, MAX_LINES, draw_shares, finish_axes, new_axes
 from .trace_data import TRACED_ACCOUNTS, TraceData
 
 _JUMPY = 0.05  # The mean share that moves from one round to the next, past which lines blur.
-_PANELS = ("arms", "rewards", "probabilities", "expert_weights", "beta", *TRACED_ACCOUNTS)
+_PANELS = ("arms", "rewards", "probabilities", "expert_weights", "trust", "beta", *TRACED_ACCOUNTS)
+_MOST_MEMBERS, _MOST_ARMS = 5, 3  # With a pooled line for each kind, they come to MAX_LINES.
 _ON_REQUEST = ("dynamic_regret", "best_pulls")
 
 
@@ -27,9 +29,8 @@ def plot_trace(trace: TraceData, what: str | None, ax: Axes | None) -> Figure:
             raise ValueError(f"This trace has no {what}. It has: {', '.join(panels)}.")
         panels = [what]
     elif ax is not None:
-        panels = [
-            next(name for name in ("expert_weights", "probabilities", "arms") if name in panels)
-        ]
+        preferred = ("trust", "expert_weights", "probabilities", "arms")
+        panels = [next(name for name in preferred if name in panels)]
     else:
         panels = [name for name in panels if name not in _ON_REQUEST]
         if "expert_weights" in panels and "probabilities" in panels:
@@ -51,6 +52,8 @@ def _draw_panel(ax: Axes, trace: TraceData, panel: str) -> Figure:
         return _draw_probabilities(ax, trace, values)
     if panel == "expert_weights":
         return draw_shares(ax, rounds, values, trace.expert_names, "expert")
+    if panel == "trust":
+        return draw_trust(ax, rounds, values, trace.member_names or (), trace.arm_names)
     if panel == "arms":
         return _draw_arms(ax, trace)
     label = {"beta": "β", "rewards": "reward"}.get(panel) or f"cumulative {LABELS[panel]}"
@@ -71,6 +74,34 @@ def _draw_probabilities(ax: Axes, trace: TraceData, chances: NDArray[Any]) -> Fi
     if window > 1:
         ax.set_ylabel(f"{ax.get_ylabel()},\nmean of the last {window:,}")
     return figure
+
+
+def draw_trust(
+    ax: Axes,
+    rounds: NDArray[Any],
+    trust: NDArray[Any],
+    member_names: Sequence[str],
+    arm_names: Sequence[str] | None,
+) -> Figure:
+    """A line for each member and fixed arm. The least trusted of many share a line."""
+    members, arms = np.split(trust.T, [len(member_names)])
+    always = [f"always {name}" for name in arm_names or (f"arm {i}" for i in range(len(arms)))]
+    lines = _pooled(members, member_names, _MOST_MEMBERS, "members")
+    lines += _pooled(arms, always, _MOST_ARMS, "fixed arms")
+    names, shares = zip(*lines, strict=True)
+    figure = draw_shares(ax, rounds, np.column_stack(shares), names, "expert")
+    ax.set_ylabel("trust")
+    return figure
+
+
+def _pooled(
+    shares: NDArray[Any], names: Sequence[str], most: int, kind: str
+) -> list[tuple[str, NDArray[Any]]]:
+    if len(shares) <= most + 1:
+        return list(zip(names, shares, strict=True))
+    ranked = np.argsort(-shares.mean(axis=1), kind="stable")
+    rest = f"{len(shares) - most:,} other {kind}", shares[ranked[most:]].sum(axis=0)
+    return [*((names[index], shares[index]) for index in np.sort(ranked[:most])), rest]
 
 
 def _draw_arms(ax: Axes, trace: TraceData) -> Figure:
