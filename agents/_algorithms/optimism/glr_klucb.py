@@ -16,7 +16,8 @@ from bandit_envs._jit import Floats, Matrix, helper, inline, kernel
 from ..._core.fields import Counts, PerArm, Saved, Within
 from ..._core.state import Kernels
 from ..._live.constructors import SharedOptions
-from .index import forget, pick, planned_rounds, share
+from ..horizon import planned_horizon
+from .index import forget, pick, share
 from .kl_bounds import KLAgent, KLState, add_reward, negentropy, top_kl_bound
 
 _TEST_EVERY = 10
@@ -152,7 +153,7 @@ class GLRKLUCB(KLAgent[_State]):
     _kernels = Kernels(_choose, _learn, _chances)
 
     def __init__(self, *, horizon: int | None = None, **shared: Unpack[SharedOptions]) -> None:
-        super().__init__(horizon=planned_rounds(horizon), **shared)
+        super().__init__(horizon=planned_horizon(horizon), **shared)
 
     def _completed_options(self, **options: Any) -> dict[str, Any]:
         require_memory(32 * _ROOM * self.n_arms, "This agent")

@@ -5,12 +5,10 @@ infinite mean, and so comes first.
 """
 
 import math
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
-from bandit_envs._internal import DEFAULT_HORIZON, MAX_HORIZON
-from bandit_envs._internal import checks as check
 from bandit_envs._jit import Floats, Scratch, inline, vectorised
 from bandit_envs._jit.maths import greater
 from bandit_envs._jit.random import below
@@ -107,13 +105,6 @@ def pick(state: IndexState, top: float) -> int:
         skip -= rest[i] == top
         arm += skip >= 0
     return arm
-
-
-def planned_rounds(horizon: Any) -> int:
-    """An agent's `horizon` option, checked."""
-    if horizon is None:
-        return DEFAULT_HORIZON
-    return check.whole("horizon", horizon, limit=MAX_HORIZON)
 
 
 class IndexAgent(BuiltInAgent[S]):

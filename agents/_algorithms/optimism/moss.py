@@ -8,7 +8,8 @@ from bandit_envs._jit import inline, kernel
 
 from ..._core.state import Kernels
 from ..._live.constructors import SharedOptions
-from .index import IndexAgent, IndexState, highest, pick, planned_rounds, share, tally
+from ..horizon import planned_horizon
+from .index import IndexAgent, IndexState, highest, pick, share, tally
 
 
 class _State(IndexState):
@@ -76,7 +77,7 @@ class MOSS(IndexAgent[_State]):
     _kernels = Kernels(_choose, _learn, _chances)
 
     def __init__(self, *, horizon: int | None = None, **shared: Unpack[SharedOptions]) -> None:
-        super().__init__(horizon=planned_rounds(horizon), **shared)
+        super().__init__(horizon=planned_horizon(horizon), **shared)
 
     def _new_state(self, size: int) -> _State:
         return _State(horizon=float(self._options["horizon"]))

@@ -12,7 +12,8 @@ from bandit_envs._jit import Floats, Ints, helper, inline, kernel
 from ..._core.fields import Saved, Within
 from ..._core.state import Kernels
 from ..._live.constructors import SharedOptions
-from .index import IndexAgent, IndexState, forget, pick, planned_rounds, share, tally, top_bound
+from ..horizon import planned_horizon
+from .index import IndexAgent, IndexState, forget, pick, share, tally, top_bound
 
 _OUTLIER = 2.0**20
 
@@ -94,7 +95,7 @@ class SlidingWindowUCB(IndexAgent[_State]):
         horizon: int | None = None,
         **shared: Unpack[SharedOptions],
     ) -> None:
-        rounds = planned_rounds(horizon)
+        rounds = planned_horizon(horizon)
         if window is None:
             window = max(int(4 * math.sqrt(rounds * math.log(rounds))), 1)
         window = check.whole("window", window, limit=MAX_HORIZON)
