@@ -38,6 +38,7 @@ from bandit_envs import compiled as compiled
 
 from ._checker.check_agent import AgentCheckError as AgentCheckError
 from ._checker.check_agent import check_agent as check_agent
+from ._core.log import Log as Log
 from ._core.problem import Agent as Agent
 from ._core.problem import Problem as Problem
 from ._evaluation.evaluate import evaluate as evaluate
