@@ -60,6 +60,7 @@ from ._live.loading import load_agent as load_agent
 from ._live.registry import agent_names as agent_names
 from ._live.registry import make_agent as make_agent
 from ._live.registry import register_agent as register_agent
+from ._logs.read import read_log as read_log
 from ._optional import register_optional_agents as _register_optional_agents
 
 _register_optional_agents()

@@ -17,6 +17,7 @@ from ._core.limits import (
     MAX_ARMS,
     MAX_FEATURES,
     MAX_HORIZON,
+    MAX_MEAN,
     MAX_RUNS,
     TooLargeError,
     require_memory,
@@ -27,6 +28,8 @@ from ._core.sharing import sharing_tables
 from ._core.user_code import UserCode
 from ._envs.base import ResetNeededError, env_attribute, refuse_new_size
 from ._envs.render import Scene, draw
+from ._tables.columns import category_of
+from ._tables.logged import read_pulls
 from ._world.attacks import ATTACKS, TARGET_SHARE
 from ._world.board import RECENT_STEP
 from ._world.compiled_rules import CompiledRules

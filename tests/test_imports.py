@@ -23,7 +23,7 @@ PARTS = {
     ],
     "bandit_wrappers": None,  # One layer.
     "bandit_agents": [
-        *("_core", "_live", "_algorithms", "_evaluation", "_checker", "_study"),
+        *("_core", "_live", "_logs", "_algorithms", "_evaluation", "_checker", "_study"),
         *("labs", "sb3", "_optional", "_cli", "__main__"),
     ],
 }

@@ -14,12 +14,17 @@ _FEW = 20
 _OTHER_COLUMN = "Set label to the column of classes."
 
 
-def unlabelled_rows(column: Column, *, may_drop: bool) -> NDArray[np.bool_]:
-    """The rows with no class, if they may be dropped."""
+def absent_labels(column: Column) -> NDArray[np.bool_]:
     absent = column.is_absent
     if (column.kinds == MISSING).any() and (column.kinds > MISSING).any():
         is_class = np.array([text.lower() in _WORDS_FOR_CLASSES for text in column.distinct.texts])
         absent &= ~is_class[column.distinct.codes]
+    return absent
+
+
+def unlabelled_rows(column: Column, *, may_drop: bool) -> NDArray[np.bool_]:
+    """The rows with no class, if they may be dropped."""
+    absent = absent_labels(column)
     if absent.all():
         raise TableError(f"There are no classes in {column.title}. {_OTHER_COLUMN}")
     if absent.any() and not may_drop:

@@ -27,6 +27,7 @@ class Options:
     sheet: str | int | None
     decimal: str | None
     encoding: str | None
+    json_lines: bool = False  # whether they are read, as they are for a log
 
     @property
     def bounds(self) -> tuple[float, float]:

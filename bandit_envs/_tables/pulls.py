@@ -17,7 +17,10 @@ from .labels import TIMES, words_of
 from .options import Options
 from .table import TableError
 
-LOG_ADVICE = "A replay needs every arm's reward in each round, so give each arm a column."
+LOG_ADVICE = (
+    "A replay needs every arm's reward in each round, so give each arm a column. To estimate from "
+    "a log, use `bandits offline` or read_log."
+)
 
 _CHOICE = re.compile(
     r"(?:(?:chosen|selected|logged|assigned|shown|test|ab|exp|experiment|treatment) ?)?"

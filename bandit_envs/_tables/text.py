@@ -16,6 +16,7 @@ from .cells import EMPTY, MISSING, NUMBER, DecimalMark, Parsed, parse_cell
 from .encoding import as_utf8
 from .frames import parse_series
 from .grid import Grid, blank_cells, block_rows, parse_rows, quoted, require_room
+from .json_lines import JSON_LINES, read_json_lines
 from .layout import find_layout, head_of
 from .options import Options
 from .separator import allow_long_cells, declared_separator, find_separator, split_rows
@@ -33,6 +34,8 @@ _OTHER_FORMAT = re.compile(
 
 def read_text(data: bytes, options: Options) -> Grid:
     data, guessed = as_utf8(data, options.encoding)
+    if options.json_lines and JSON_LINES.match(data):
+        return read_json_lines(data, options)
     if other := _OTHER_FORMAT.match(data):
         raise TableError(f"The file holds {other.lastgroup}. Save the table as CSV or .xlsx.")
     allow_long_cells()

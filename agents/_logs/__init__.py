@@ -1,0 +1,1 @@
+"""Logs of single pulls: reading them, and estimating from them."""

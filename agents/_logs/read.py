@@ -1,0 +1,128 @@
+"""From a file or a frame to a `Log`."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+
+from bandit_envs._internal import MAX_ARMS, MAX_MEAN, category_of, checks, counted, read_pulls
+
+from .._core.log import Log
+
+_FIXED = (
+    "The log has no probabilities, so each arm's share of the rows stands for its own. That "
+    "assumes that the logger chose at random, with the same chances for every row."
+)
+
+
+def read_log(
+    source: Any,
+    arm: str | int | None = None,
+    reward: str | int | None = None,
+    probability: str | int | None = None,
+    features: Iterable[str | int] | None = None,
+    n_arms: int | None = None,
+    *,
+    arms: Iterable[str | int] | None = None,
+    fixed_logger: bool = False,
+    missing_reward: float | None = None,
+    missing: Literal["error", "drop"] = "error",
+    header: bool | None = None,
+    sheet: str | int | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Log:
+    """Read a log with one pull a row. Its `notes` say what was assumed.
+
+    Args:
+        source: A CSV, Excel, Parquet or JSON Lines file, or a data frame. A file that
+            `agent.log_to` wrote needs no other argument.
+        arm: The column, by name or position, of the arm that was played. It holds arm numbers
+            from 0, or names such as ids.
+        reward: The column of its reward, which may be any finite number.
+        probability: The column of the chance with which the logger played that arm.
+        features: The columns of what was known before the choice. By default, none.
+        n_arms: The number of arms, if some were never played.
+        arms: Every arm's name, in the order that numbers them.
+        fixed_logger: For a log with no probabilities, your word that the chances were the same
+            for every row, as in an A/B test. The arms' shares of the rows then stand for them.
+        missing_reward: The reward of a pull that has none, such as 0 where only clicks are kept.
+        missing: Whether a row with no arm, reward or probability is an error or is dropped.
+        header: Whether the first row names the columns. By default, the reader decides.
+        sheet: A workbook's sheet, by name or position.
+        decimal: The decimal mark, "." or ",".
+        encoding: A text file's encoding.
+
+    Raises:
+        ValueError: The log cannot be read. The message names the row and the column.
+
+    Examples:
+        >>> rows = {"page": ["old", "new", "old"], "click": [0, 1, 1], "p": [0.8, 0.2, 0.8]}
+        >>> log = read_log(rows, arm="page", reward="click", probability="p")
+        >>> log.arm_names, log.arms.tolist()
+        (('new', 'old'), [1, 0, 1])
+    """
+    if n_arms is not None:
+        n_arms = checks.whole("n_arms", n_arms, limit=MAX_ARMS)
+    if missing_reward is not None:
+        missing_reward = checks.number("missing_reward", missing_reward, -MAX_MEAN, MAX_MEAN)
+    names = None if arms is None else _checked_names(arms, n_arms)
+    parts = {"arm": arm, "reward": reward}
+    if not checks.flag("fixed_logger", fixed_logger):
+        parts["probability"] = probability
+    elif probability is not None:
+        raise ValueError(
+            "fixed_logger is for a log with no probabilities, so set only one of them."
+        )
+    options = {"header": header, "sheet": sheet, "decimal": decimal, "encoding": encoding}
+    pulls = read_pulls(
+        source,
+        parts,
+        features,
+        n_arms=n_arms,
+        names=names,
+        missing_reward=missing_reward,
+        table_options={**options, "missing": missing},
+    )
+    played, chances = pulls.arms.played, pulls.probabilities
+    log = Log(
+        played,
+        pulls.rewards,
+        np.bincount(played)[played] / len(played) if chances is None else chances,
+        pulls.arms.n_arms,
+        pulls.arms.names,
+        features=pulls.featured.features if pulls.featured else None,
+        encoding=pulls.featured.encoding if pulls.featured else None,
+        is_logger_fixed=chances is None,
+        notes=(*pulls.notes, _FIXED) if chances is None else pulls.notes,
+    )
+    return _finished(log)
+
+
+def _checked_names(arms: Any, n_arms: int | None) -> tuple[str, ...]:
+    if isinstance(arms, str | bytes | set | frozenset) or not isinstance(arms, Iterable):
+        raise TypeError(f"arms must be a list of the arms' names, not {checks.shown(arms)}.")
+    names: dict[str, str] = {}
+    for arm in arms:
+        if not (text := category_of(arm)):
+            raise ValueError(f"Each of arms must be a name, not {checks.shown(arm)}.")
+        if text in names:
+            raise ValueError(f"arms lists {checks.shown(arm)} twice.")
+        names[text] = str(arm) if isinstance(arm, str) else text
+    if not names:
+        raise ValueError("arms is empty. Name every arm, or leave the option out.")
+    if n_arms not in (None, len(names)):
+        raise ValueError(f"arms has {counted(len(names), 'name')}, but n_arms is {n_arms}.")
+    return tuple(names.values())
+
+
+def _finished(log: Log) -> Log:
+    """The log with its arrays locked, and a note on the arms that it never tried."""
+    for array in (log.arms, log.rewards, log.probabilities, log.features, log.available):
+        if array is not None:
+            array.flags.writeable = False
+    if n_untried := log.n_arms - len(np.unique(log.arms)):
+        note = f"The log has no pull of {n_untried:,} of its {log.n_arms:,} arms."
+        return replace(log, notes=(*log.notes, note))
+    return log
