@@ -8,6 +8,7 @@ from typing import Any
 
 from bandit_envs._internal import checks as check
 
+from .._evaluation.loops.marks import give_no_hint
 from .._evaluation.loops.run import AgentError
 from . import (
     _a_world_that_changes,
@@ -70,6 +71,7 @@ class Lab:
     """
 
     def __init__(self, number: int) -> None:
+        give_no_hint()  # A student is meant to watch plain Python play.
         if isinstance(number, bool) or number not in range(1, len(_LABS) + 1):
             raise ValueError(f"The labs are numbered 1 to {len(_LABS)}, not {check.shown(number)}.")
         self._checks: dict[str, Check] = _LABS[int(number) - 1].CHECKS

@@ -39,9 +39,13 @@ def expects_compiling(experiment: Experiment, recipe: Recipe) -> bool:
     return is_ready and _could_compile(experiment) and not python_rules(experiment)
 
 
+def give_no_hint() -> None:
+    global _has_hinted
+    _has_hinted = True
+
+
 def hint_at_compiling(experiment: Experiment, label: str, recipe: Recipe, run: Run, n: int) -> None:
     """Once in a process, if `n` such runs are long and only a mark keeps them on the step loop."""
-    global _has_hinted
     is_long = n * run.seconds >= _LONG_SECONDS and n * experiment.horizon >= _LONG_ROUNDS
     if _has_hinted or run.loop != "step" or not is_long or not _could_compile(experiment):
         return
@@ -56,7 +60,7 @@ def hint_at_compiling(experiment: Experiment, label: str, recipe: Recipe, run: R
     if not is_ours and not _makes_marked_agent(factory):
         wanted.append(f"the agent {label!r} with @bandit_agents.compiled")
     if wanted:
-        _has_hinted = True
+        give_no_hint()
         # It is no warning, since a program that turns those into errors has done nothing wrong.
         print(
             f"Hint: plain NumPy code may run many times as fast if you mark {' and '.join(wanted)}"
