@@ -40,8 +40,9 @@ SEVEN = {
 
 
 class Bench:
-    def __init__(self, effort, jobs):
+    def __init__(self, effort, jobs, ours=OURS, longest=10**6):
         self.effort, self.jobs, self.misses = effort, jobs, []
+        self.ours, self.longest = ours, longest
 
     def play(self, agents, env, options, horizon, runs):
         runs = max(3, round(runs * self.effort))
@@ -165,15 +166,16 @@ def oblivious(bench):
     def measure(label, env, options, size, horizon, runs):
         nonlocal worst
         regrets = np.divide(
-            bench.regrets([OURS, RIVAL], env, options, horizon, runs), math.sqrt(size * horizon)
+            bench.regrets([bench.ours, RIVAL], env, options, horizon, runs),
+            math.sqrt(size * horizon),
         )
         worst = max(worst, regrets[0].mean())
         row(f"{label}, K={size}, T={horizon}", *(shown(each, 2) for each in regrets))
 
-    row("", OURS, RIVAL)
-    for name, size, horizon in itertools.product(OBLIVIOUS, SIZES, (10**3, 10**4, 10**6)):
+    row("", bench.ours, RIVAL)
+    for name, size, horizon in itertools.product(OBLIVIOUS, SIZES, (10**3, 10**4, bench.longest)):
         # A long run is hardest with a gap near the lower bound's.
-        gap = 0.125 if horizon < 10**6 else 4 * math.sqrt(size / horizon)
+        gap = 0.125 if horizon < bench.longest else 4 * math.sqrt(size / horizon)
         options = {"n_arms": size, "adversary": name, "gap": gap}
         measure(f"{name}, gap {gap:.3f}", ADVERSARIAL, options, size, horizon, runs_for(horizon))
     rng, horizon = np.random.default_rng(SEED), 20_000
@@ -191,11 +193,13 @@ def oblivious(bench):
 def adaptive(bench):
     """Mean regret over √(KT) against adaptive adversaries."""
     worst = -math.inf
-    row("", OURS, RIVAL, "limit")
-    for name, size, horizon in itertools.product(ADAPTIVE, (2, 8, 16, 32, 128), (10**4, 10**6)):
+    row("", bench.ours, RIVAL, "limit")
+    for name, size, horizon in itertools.product(
+        ADAPTIVE, (2, 8, 16, 32, 128), (10**4, bench.longest)
+    ):
         options = {"n_arms": size, "adversary": name}
         runs = 2 * runs_for(horizon)
-        regrets = bench.regrets([OURS, RIVAL], ADVERSARIAL, options, horizon, runs)
+        regrets = bench.regrets([bench.ours, RIVAL], ADVERSARIAL, options, horizon, runs)
         ours, rival = np.divide(regrets, math.sqrt(size * horizon))
         limit = max(2, 1.25 * rival.mean())
         worst = max(worst, ours.mean() / limit)
@@ -206,15 +210,17 @@ def adaptive(bench):
 def corrupted(bench):
     """Mean regret on the uncorrupted means."""
     ratios = []
-    row("", OURS, RIVAL, "ratio")
+    row("", bench.ours, RIVAL, "ratio")
     short = itertools.product(SIZES, (0.125, 0.4), (10, 100, 1000), [10**4])
-    long = itertools.product((2, 8), [0.125], (100, 5000), [10**6])
+    long = itertools.product((2, 8), [0.125], (100, 5000), [bench.longest])
     for (size, gap, budget, horizon), attack in itertools.product(
         [*short, *long], ("flip", "targeted")
     ):
         options = {"n_arms": size, "gap": gap, "budget": budget, "attack": attack}
         runs = 32 if horizon > 10**4 else 1000 // math.isqrt(2 * size)
-        ours, rival = bench.regrets([OURS, RIVAL], "Bandit/Corrupted-v0", options, horizon, runs)
+        ours, rival = bench.regrets(
+            [bench.ours, RIVAL], "Bandit/Corrupted-v0", options, horizon, runs
+        )
         ratios.append(ours.mean() / rival.mean())
         label = f"{attack}, K={size}, gap {gap}, budget {budget}, T={horizon}"
         row(label, shown(ours), shown(rival), f"{ratios[-1]:.2f}")
@@ -288,19 +294,20 @@ PARTS = {
 }
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default, all")
+def main(parts=PARTS, ours=OURS, doc=__doc__):
+    parser = argparse.ArgumentParser(description=doc.splitlines()[0])
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default, all")
     parser.add_argument("--effort", type=float, default=1.0, help="scales the number of runs")
     parser.add_argument("--jobs", type=int, default=1, help="worker processes")
+    parser.add_argument("--longest", type=int, default=10**6, help="the long adversarial horizon")
     arguments = parser.parse_args()
-    if unknown := set(arguments.parts) - set(PARTS):
+    if unknown := set(arguments.parts) - set(parts):
         parser.error(f"no such part: {', '.join(sorted(unknown))}")
     sys.stdout.reconfigure(encoding="utf-8")
-    bench = Bench(arguments.effort, arguments.jobs)
-    for name in arguments.parts or PARTS:
-        print(f"\n{name}: {PARTS[name].__doc__}")
-        PARTS[name](bench)
+    bench = Bench(arguments.effort, arguments.jobs, ours, arguments.longest)
+    for name in arguments.parts or parts:
+        print(f"\n{name}: {parts[name].__doc__}")
+        parts[name](bench)
     if bench.misses:
         sys.exit("Missed: " + "; ".join(bench.misses))
 

@@ -1,6 +1,7 @@
 """What an algorithm declares, and the states that are derived from its declaration."""
 
 import dataclasses
+from collections.abc import Mapping
 from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
@@ -26,6 +27,16 @@ class Algorithm(Generic[S]):
     _kernels: Kernels
     _setting: Setting
     _options: dict[str, Any]
+
+    @classmethod
+    def _with_recipes(cls, options: dict[str, Any]) -> dict[str, Any]:
+        """The same options, with any that name other agents looked up in this process."""
+        return options
+
+    @classmethod
+    def _recipes_within(cls, options: Mapping[str, Any]) -> list[Any]:
+        """The recipes of all agents that it may hold."""
+        return []
 
     def _completed_options(self, **options: Any) -> dict[str, Any]:
         """Check the options, and fill in defaults, where either depends on `_setting`."""

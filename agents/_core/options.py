@@ -7,6 +7,7 @@ from typing import Any
 _WORDS = {"true": True, "false": False, "none": None}
 # A comma parts options only before the next `name=`, so that a value may be a list.
 _NEXT_OPTION = re.compile(r",\s*(?=[A-Za-z_]\w*\s*=)")
+_CLOSING = re.compile(r"[\])]")
 
 
 def parse_value(text: str) -> Any:
@@ -30,9 +31,22 @@ def parse_option(text: str) -> tuple[str, Any]:
     return name.strip(), parse_value(value)
 
 
+def split_outside_brackets(text: str, separator: re.Pattern[str]) -> list[str]:
+    parts, start = [], 0
+    for found in separator.finditer(text):
+        part = text[start : found.start()]
+        if sum(map(part.count, "[(")) <= sum(map(part.count, "])")) or not _CLOSING.search(
+            text, found.end()
+        ):
+            parts.append(part)
+            start = found.end()
+    return [*parts, text[start:]]
+
+
 def parse_options(text: str) -> dict[str, Any]:
     options: dict[str, Any] = {}
-    for name, value in map(parse_option, _NEXT_OPTION.split(text) if text.strip() else []):
+    parts = split_outside_brackets(text, _NEXT_OPTION) if text.strip() else []
+    for name, value in map(parse_option, parts):
         if name in options:
             raise ValueError(f"The option {name} is given twice in {text!r}.")
         options[name] = value

@@ -39,11 +39,24 @@ class Recipe:
     def is_built_in(self) -> bool:
         return self.factory in ALGORITHMS
 
+    @property
+    def parts(self) -> list["Recipe"]:
+        """The agents that a built-in one may hold, as a portfolio holds its members."""
+        factory: Any = self.factory
+        return factory._recipes_within(self.options) if self.is_built_in else []
+
+    @property
+    def has_users_code(self) -> bool:
+        return not self.is_built_in or any(part.has_users_code for part in self.parts)
+
     def with_options(self, options: Mapping[str, Any]) -> "Recipe":
         merged = {**self.options, **options}
         valid = self.option_defaults()
         if valid is not None:
             check.known_options(self.name, merged, valid)
+        if self.is_built_in:
+            factory: Any = self.factory
+            merged = factory._with_recipes(merged)
         return dataclasses.replace(self, options=merged)
 
     def option_defaults(self) -> dict[str, Any] | None:

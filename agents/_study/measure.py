@@ -45,7 +45,7 @@ class Measurement:
 
 def is_reusable(recipe: Recipe) -> bool:
     """Whether a store can tell that this agent is the one whose runs it holds."""
-    return recipe.is_built_in or recipe.version is not None
+    return all(map(is_reusable, recipe.parts)) if recipe.is_built_in else recipe.version is not None
 
 
 def measure(planned: Planned, resources: Resources, report: Callable[[int], None]) -> Measurement:

@@ -47,7 +47,9 @@ _FIRST_BETA = 0.7
 _HEAVY_SCALE = 1.25  # Times the baseline. Above 1, one lucky pull cannot overturn a long lag.
 _RECORD_FACTOR = 2.0
 _ISOLATION_DECAY = 2.0
-_LEAST_CHANCE = 1e-100
+LEAST_CHANCE = 1e-100
+
+_Terms = tuple[float, float, float]  # z, h and the isolation, over some of the experts.
 
 
 class _Ticket(FTPLTicket):
@@ -57,7 +59,7 @@ class _Ticket(FTPLTicket):
     isolation: Share
 
 
-class _State(LevelState):
+class RVState(LevelState):
     """`losses`, by which the leader is chosen, holds the estimates plus the handicaps."""
 
     ticket: _Ticket
@@ -76,7 +78,7 @@ class _State(LevelState):
 
 
 @inline
-def _perturbation_law(state: _State) -> tuple[float, float]:
+def _perturbation_law(state: RVState) -> tuple[float, float]:
     """η, which turns stored losses into lags, and ρ, the share of the heavier tail."""
     gamma = _HEAVY_SCALE * state.baseline * state.isolation
     inverse_unit = 2.0 / (gamma + math.sqrt(gamma * gamma + 4.0 * state.beta * state.beta))
@@ -91,7 +93,7 @@ def _write_lags(losses: Floats, eta: float, lags: Floats) -> None:
 
 
 @inline
-def _close_round(state: _State, loss: float, spread: float) -> None:
+def _close_round(state: RVState, loss: float, spread: float) -> None:
     baseline = state.ticket.baseline
     state.beta = math.sqrt(state.beta * state.beta + spread * (loss - baseline) ** 2)
     state.baseline_sum += state.emphasis * baseline
@@ -101,7 +103,7 @@ def _close_round(state: _State, loss: float, spread: float) -> None:
 
 
 @kernel
-def _chances(state: _State) -> None:
+def _chances(state: RVState) -> None:
     eta, heavy = _perturbation_law(state)
     lags = state.scratch
     _write_lags(state.losses, eta, lags)
@@ -109,19 +111,19 @@ def _chances(state: _State) -> None:
 
 
 @kernel
-def _choose_arm(state: _State) -> int:
+def _choose_arm(state: RVState) -> int:
     ranking, ticket = state.ranking, state.ticket
     eta, heavy = _perturbation_law(state)
     rank = draw_rank(state.rng, ranking, eta, heavy)
     fit_ranking(state.maximum, ranking, eta, heavy)
     chance = chance_at(state.maximum, eta * (loss_at(ranking, rank) - loss_at(ranking, 0)))
-    ticket.weight = 1.0 / max(chance, _LEAST_CHANCE)
+    ticket.weight = 1.0 / max(chance, LEAST_CHANCE)
     ticket.rank, ticket.baseline = rank, state.baseline
     return arm_at(ranking, rank)
 
 
 @kernel
-def _learn_arm(state: _State, arm: int, reward: float) -> None:
+def _learn_arm(state: RVState, arm: int, reward: float) -> None:
     ranking, ticket, emphasis = state.ranking, state.ticket, state.emphasis
     surprise = 1.0 - reward - ticket.baseline
     state.estimates[arm] += emphasis * surprise * ticket.weight
@@ -139,46 +141,66 @@ def _learn_arm(state: _State, arm: int, reward: float) -> None:
     _close_round(state, 1.0 - reward, 1.0)
 
 
+@inline
+def draw_expert(state: RVState) -> int:
+    """It leaves the experts' lags in `scratch`, and their weights in `chances`."""
+    eta, heavy = _perturbation_law(state)
+    _write_lags(state.losses, eta, state.scratch)
+    expert = draw_index(state.rng, state.scratch, heavy)
+    write_chances(state.maximum, state.scratch, heavy, state.chances)
+    return expert
+
+
+@inline
+def sharing_terms(
+    state: RVState, terms: _Terms, expert: int, second_moment: float, largest: float
+) -> _Terms:
+    """Take in one expert, by the second moment and the largest value of its advice over P."""
+    z, h, isolation = terms
+    weight = state.chances[expert]
+    root = math.sqrt(weight)
+    # The lighter tail alone explores enough for an expert that is close behind.
+    isolation = max(isolation, weight * largest - state.beta / (1.0 + state.scratch[expert]))
+    return z + root * weight * (second_moment - 1.0), h + root * (1.0 - weight), isolation
+
+
+@inline
+def finish_ticket(state: RVState, inverse_chance: float, terms: _Terms) -> None:
+    ticket, (z, h, isolation) = state.ticket, terms
+    ticket.weight, ticket.baseline = inverse_chance, state.baseline
+    ticket.spread = min(max(z / max(h, LEAST_CHANCE), 0.0), 1.0)
+    ticket.isolation = min(isolation, 1.0)
+
+
 @vectorised
-def _describe_advice(state: _State, weights: Floats, lags: Floats, arm: int) -> None:
+def _describe_advice(state: RVState, arm: int) -> None:
     """Put on the ticket 1 / P(arm), and how far the experts are from sharing their evidence."""
-    advice, ticket, inverses = state.advice, state.ticket, state.arm_scratch
+    advice, weights, inverses = state.advice, state.chances, state.arm_scratch
     for a in range(len(inverses)):
         chance = 0.0
         for i in range(len(weights)):
             chance += weights[i] * advice[i, a]
-        inverses[a] = 1.0 / max(chance, _LEAST_CHANCE)
-    z = h = isolation = 0.0
+        inverses[a] = 1.0 / max(chance, LEAST_CHANCE)
+    terms = (0.0, 0.0, 0.0)
     for i in range(len(weights)):
         second_moment = largest = 0.0
         for a in range(len(inverses)):
             ratio = advice[i, a] * inverses[a]
             second_moment += ratio * advice[i, a]
             largest = max(largest, ratio)
-        root = math.sqrt(weights[i])
-        z += root * weights[i] * (second_moment - 1.0)
-        h += root * (1.0 - weights[i])
-        # The lighter tail alone explores enough for an expert that is close behind.
-        isolation = max(isolation, weights[i] * largest - state.beta / (1.0 + lags[i]))
-    ticket.weight = inverses[arm]
-    ticket.spread = min(max(z / max(h, _LEAST_CHANCE), 0.0), 1.0)
-    ticket.isolation = min(isolation, 1.0)
+        terms = sharing_terms(state, terms, i, second_moment, largest)
+    finish_ticket(state, inverses[arm], terms)
 
 
 @kernel
-def _choose_advice(state: _State) -> int:
-    eta, heavy = _perturbation_law(state)
-    weights, lags = state.chances, state.scratch
-    _write_lags(state.losses, eta, lags)
-    arm = follow_expert(state, draw_index(state.rng, lags, heavy))
-    write_chances(state.maximum, lags, heavy, weights)
-    _describe_advice(state, weights, lags, arm)
-    state.ticket.baseline = state.baseline
+def _choose_advice(state: RVState) -> int:
+    arm = follow_expert(state, draw_expert(state))
+    _describe_advice(state, arm)
     return arm
 
 
 @kernel
-def _learn_advice(state: _State, arm: int, reward: float) -> None:
+def _learn_advice(state: RVState, arm: int, reward: float) -> None:
     losses, ticket = state.losses, state.ticket
     weighted = state.emphasis * (1.0 - reward - ticket.baseline) * ticket.weight
     charge_experts(losses, ticket.shares, weighted)
@@ -187,18 +209,11 @@ def _learn_advice(state: _State, arm: int, reward: float) -> None:
     _close_round(state, 1.0 - reward, ticket.spread)
 
 
-@kernel
-def charge_experts_from(state: _State, first: int, loss: float) -> None:
-    """For the portfolio, which adds a fee to the losses of its last experts."""
-    for i in range(first, len(state.losses)):
-        state.losses[i] += state.emphasis * loss
-
-
 _FOR_ARMS = Kernels(_choose_arm, _learn_arm, _chances)
 _FOR_EXPERTS = Kernels(_choose_advice, _learn_advice, _chances)
 
 
-class FTPLSPMRV(FTPLAgent[_State]):
+class FTPLSPMRV(FTPLAgent[RVState]):
     """Follow the perturbed leader, learning from the surprise in each reward: the lowest regret.
 
     This project's own variant of `FTPLSPM`. It too needs no solver, and is told nothing of the
@@ -231,8 +246,8 @@ class FTPLSPMRV(FTPLAgent[_State]):
             relative = state.losses if self.n_experts else state.estimates
             return (relative + state.baseline_sum) / state.emphasis
 
-    def _new_state(self, size: int) -> _State:
-        state = _State(
+    def _new_state(self, size: int) -> RVState:
+        state = RVState(
             beta=_FIRST_BETA,
             forgetting=self._options["forgetting"],
             emphasis=1.0,
@@ -248,5 +263,5 @@ class FTPLSPMRV(FTPLAgent[_State]):
     def _kernels_in_use(self) -> Kernels:
         return _FOR_EXPERTS if self.n_experts else _FOR_ARMS
 
-    def _as_stored(self, state: _State, loss: float) -> float:
+    def _as_stored(self, state: RVState, loss: float) -> float:
         return state.emphasis * (loss - state.baseline)

@@ -21,12 +21,15 @@ UNTRIED = math.inf
 _CHUNK = 64
 
 
-class IndexState(AgentState):
+class Indexed(AgentState):
+    indices: Work[Scratch]
+
+
+class IndexState(Indexed):
     pulls: PerArm[Counts]
     earned: PerArm[Floats]
     means: Floats
     widths: Floats  # 1 / √pulls
-    indices: Work[Scratch]
 
 
 S = TypeVar("S", bound=IndexState)
@@ -78,7 +81,7 @@ def _count_equal(values: Floats, wanted: float) -> int:
 
 
 @inline
-def share(state: IndexState, top: float) -> None:
+def share(state: Indexed, top: float) -> None:
     """Write the chances with which `pick` takes each arm."""
     indices = state.indices
     ties = _count_equal(indices, top)
@@ -87,7 +90,7 @@ def share(state: IndexState, top: float) -> None:
 
 
 @inline
-def pick(state: IndexState, top: float) -> int:
+def pick(state: Indexed, top: float) -> int:
     """One of the arms whose index is `top`, at random."""
     indices = state.indices
     ties = _count_equal(indices, top)

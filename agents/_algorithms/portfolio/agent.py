@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Mapping
 from typing import Any, Unpack
 
 import numpy as np
@@ -15,13 +16,13 @@ from ..._core.problem import Problem
 from ..._core.state import AgentState, Kernels
 from ..._live.agent import BuiltInAgent
 from ..._live.constructors import SharedOptions
-from ..._live.registry import resolve
-from ..ftpl.spm_rv import charge_experts_from
+from ..._live.registry import Recipe, resolve
 from . import rule
-from .members import OwnMember, new_master, new_member, recipes_of, spelt
-from .rule import NO_PREFERENCE, MasterSeat, PortfolioState, Seat
+from .default_master import NO_PREFERENCE
+from .members import OwnMember, listed, new_master, new_member, recipes_of, spelt
+from .rule import MasterSeat, PortfolioState, Seat
 
-_MAX_ARMS = 2048  # The master's advice has a number for each pair of arms.
+_MAX_ARMS = 2048  # A named master's advice has a number for each pair of arms.
 _MASTER = "ftpl-spm-rv"
 _MEMBERS = ("tracker",)
 _MEMBERS_WITH_FEATURES = ("tracker", "linucb:alpha=0.25")
@@ -74,8 +75,18 @@ class Portfolio(BuiltInAgent[PortfolioState]):
         names = [*self._member_names, *(f"arm {arm}" for arm in range(self.n_arms))]
         return dict(zip(names, weights, strict=True))
 
+    @classmethod
+    def _with_recipes(cls, options: dict[str, Any]) -> dict[str, Any]:
+        if options.get("members") is None:
+            return options
+        return options | {"members": listed(recipes_of(options["members"]))}
+
+    @classmethod
+    def _recipes_within(cls, options: Mapping[str, Any]) -> list[Recipe]:
+        members = options.get("members") or (*_MEMBERS, *_MEMBERS_WITH_FEATURES)
+        return [resolve(options.get("master") or _MASTER), *recipes_of(members)]
+
     def _completed_options(self, **options: Any) -> dict[str, Any]:
-        check.whole("For portfolio, n_arms", self.n_arms, limit=_MAX_ARMS)
         members, master = options["members"], options["master"]
         defaults = _MEMBERS_WITH_FEATURES if self.n_features else _MEMBERS
         recipes = recipes_of(defaults if members is None else members)
@@ -86,9 +97,8 @@ class Portfolio(BuiltInAgent[PortfolioState]):
         for name in (spelt(each) if each.is_built_in else each.name for each in recipes):
             n_alike = sum(each.partition(" (")[0] == name for each in self._member_names)
             self._member_names.append(f"{name} ({n_alike + 1})" if n_alike else name)
-        listed = [spelt(each) if each.is_built_in else each for each in recipes]
         return {
-            "members": None if members is None else listed,
+            "members": None if members is None else listed(recipes),
             "master": None if master is None else spelt(resolve(master)),
             "horizon": problem.horizon,
         }
@@ -104,16 +114,22 @@ class Portfolio(BuiltInAgent[PortfolioState]):
 
     def _new_master(self, n_arms: int, rng: Stream) -> BuiltInAgent[Any]:
         recipe = resolve(self._options["master"] or _MASTER)
-        master = new_master(recipe, n_arms, len(self._members) + n_arms)
+        n_advised = 1  # The default master needs no matrix of advice.
+        if self._options["master"]:
+            n_advised = check.whole("With a named master, n_arms", n_arms, limit=_MAX_ARMS)
+        master = new_master(recipe, n_advised, len(self._members) + n_arms)
         master._state.rng = rng
         return master
 
     def _new_state(self, size: int) -> PortfolioState:
         kernels = self._master._kernels
         master = MasterSeat(state=self._master._state, **vars(kernels))
-        state = PortfolioState(master=master, advised=np.zeros(len(self._members), np.int64))
-        if self._options["master"] is None:
-            master.charge, state.fee = charge_experts_from, _FEE * math.sqrt(size)
+        state = PortfolioState(
+            master=master,
+            has_default_master=self._options["master"] is None,
+            n_members=len(self._members),
+            fee=_FEE * math.sqrt(size),
+        )
         self._seat_members(
             state, np.arange(size), [each._state for each in self._built_in_members()]
         )
@@ -128,6 +144,8 @@ class Portfolio(BuiltInAgent[PortfolioState]):
             link.choose, link.learn = kernels.choose, kernels.learn
             start += len(member_state.ticket.slots)
         state.first_seat, state.n_seats, state.available = link, len(states), arms
+        state.advised = np.full(state.n_members + self.n_arms, NO_PREFERENCE, np.int64)
+        state.advised[state.n_members + arms] = arms
 
     def _built_in_members(self) -> list[BuiltInAgent[Any]]:
         return [each for each in self._members if not isinstance(each, OwnMember)]
@@ -148,7 +166,6 @@ class Portfolio(BuiltInAgent[PortfolioState]):
         if reason := self._obstacle():
             raise TypeError(f"An arm cannot be added to this portfolio, as {reason}.")
         old, setting = self._state, dataclasses.replace(self._setting, n_arms=self.n_arms + count)
-        check.whole("For portfolio, n_arms", setting.n_arms, limit=_MAX_ARMS)
         master = self._new_master(setting.n_arms, old.rng)
         master._take_over(
             master._state, self._master._state, np.arange(len(old.master.state.advice))
@@ -168,14 +185,14 @@ class Portfolio(BuiltInAgent[PortfolioState]):
             state, arms = PortfolioState(**state.__getstate__()), np.flatnonzero(mask)
             cut = [each._state_over(each._state, arms) for each in self._built_in_members()]
             self._seat_members(state, arms, cut)
-        self._ask_own_members(mask)
+        self._ask_own_members(state, mask)
         return state, None
 
-    def _ask_own_members(self, mask: Flags | None) -> None:
+    def _ask_own_members(self, state: PortfolioState, mask: Flags | None) -> None:
         for expert, member in enumerate(self._members):
             if isinstance(member, OwnMember):
                 arm = member.advice(self._state.features)
-                self._state.advised[expert] = arm if mask is None or mask[arm] else NO_PREFERENCE
+                state.advised[expert] = arm if mask is None or mask[arm] else NO_PREFERENCE
 
     def _connect(self) -> None:
         super()._connect()
@@ -183,7 +200,7 @@ class Portfolio(BuiltInAgent[PortfolioState]):
             self._choose, self._learn = self._choose_with_python, self._learn_with_python
 
     def _choose_with_python(self) -> int:
-        self._ask_own_members(None)
+        self._ask_own_members(self._state, None)
         return self._kernels.choose(self._state)
 
     def _learn_with_python(self, arm: int, reward: float) -> None:

@@ -1,5 +1,6 @@
 """Making a portfolio's master and members, and asking those that are users' own for advice."""
 
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -9,18 +10,30 @@ from bandit_envs._internal import Aspect
 from bandit_envs._internal import checks as check
 from bandit_envs._jit import Floats
 
+from ..._core.options import split_outside_brackets
 from ..._core.problem import Problem
 from ..._live.agent import ALGORITHMS, BuiltInAgent
 from ..._live.registry import Recipe, resolve
 
 _MAX_MEMBERS = 64
+_NEXT_NAME = re.compile(r",(?!\s*\w+\s*=)")
 
 
 def recipes_of(members: Any) -> list[Recipe]:
+    if isinstance(members, str) and members.startswith("[") and members.endswith("]"):
+        members = split_outside_brackets(members[1:-1], _NEXT_NAME)  # A shell took the quotes.
     is_list = isinstance(members, Iterable) and not isinstance(members, str | Mapping)
-    recipes = [resolve(each) for each in (members if is_list else [members])]
+    recipes = [
+        each if isinstance(each, Recipe) else resolve(each)
+        for each in (members if is_list else [members])
+    ]
     check.whole("The number of members", len(recipes), limit=_MAX_MEMBERS)
     return recipes
+
+
+def listed(recipes: list[Recipe]) -> list[str | Recipe]:
+    """Users' own stay as recipes, since another process may not know their names."""
+    return [spelt(each) if each.is_built_in else each for each in recipes]
 
 
 def spelt(recipe: Recipe) -> str:

@@ -12,11 +12,11 @@ from bandit_envs._jit.backend import address_of
 from bandit_envs._jit.random import below, hashed
 from bandit_envs._jit.structs import struct_at
 
-from ..._core.fields import PerFeature, Saved, Within
+from ..._core.fields import PerFeature, Saved, Within, Work
 from ..._core.state import AgentState
 from ..._core.ticket import Ticket, copy_in, copy_out
-
-NO_PREFERENCE = -1
+from ..ftpl.spm_rv import RVState
+from .default_master import NO_PREFERENCE, charge_from, choose_arm, mix
 
 
 class Seat(Struct):
@@ -33,7 +33,6 @@ class Seat(Struct):
 class MasterSeat(Seat):
     weigh: Kernel[None]
     chances: Kernel[None]
-    charge: Kernel[None]  # (state, first, loss) adds a loss to the experts from `first` on.
 
 
 class PortfolioTicket(Ticket):
@@ -48,17 +47,25 @@ class PortfolioState(AgentState):
     master: MasterSeat
     first_seat: Struct
     n_seats: int
-    advised: Ints  # By member. Python writes those of users' own members.
+    advised: Ints  # By expert. Python writes those of fixed arms and of users' own members.
+    n_members: int
     available: Ints  # The arms that may be played, which are all that the seats' states cover.
     fee: float  # What a fixed arm is charged in round 1. It falls as 1/√t.
+    has_default_master: bool
+    inverses: Work[Floats]
 
 
-_seat_at = struct_at(Seat)
+_seat_at, _default_master_at = struct_at(Seat), struct_at(RVState)
 
 
 @inline
 def _seat(link: Struct) -> Seat:
     return _seat_at(address_of(link))
+
+
+@inline
+def _default_master(state: PortfolioState) -> RVState:
+    return _default_master_at(address_of(state.master.state))
 
 
 @helper
@@ -73,18 +80,15 @@ def _gather_advice(state: PortfolioState) -> None:
         arm = state.available[call(seat.choose, member)]
         # There is no salt before the first reward, and nothing to prefer an arm for.
         state.advised[seat.expert] = arm if state.t > 1 else NO_PREFERENCE
-    advice, available, n_members = state.master.state.advice, state.available, len(state.advised)
+
+
+@helper
+def _write_advice(state: PortfolioState) -> None:
+    advice, available = state.master.state.advice, state.available
     for expert in range(len(advice)):
         for arm in range(advice.shape[1]):
             advice[expert, arm] = 0.0
-    place = 0
-    for expert in range(len(advice)):
-        if expert < n_members:
-            arm = state.advised[expert]
-        elif place < len(available) and available[place] == expert - n_members:
-            arm, place = available[place], place + 1
-        else:
-            arm = NO_PREFERENCE
+        arm = state.advised[expert]
         if arm == NO_PREFERENCE:
             for each in available:
                 advice[expert, each] = 1.0 / len(available)
@@ -96,7 +100,11 @@ def _gather_advice(state: PortfolioState) -> None:
 def choose(state: PortfolioState) -> int:
     _gather_advice(state)
     master, ticket, link = state.master, state.ticket, state.first_seat
-    arm = call(master.choose, master.state)
+    if state.has_default_master:
+        arm = choose_arm(_default_master(state), state.advised, state.available, state.inverses)
+    else:
+        _write_advice(state)
+        arm = call(master.choose, master.state)
     copy_out(master.state.ticket, ticket.parts)
     for _ in range(state.n_seats):
         seat = _seat(link)
@@ -120,8 +128,8 @@ def learn(state: PortfolioState, arm: int, reward: float) -> None:
     master, parts, link = state.master, state.ticket.parts, state.first_seat
     copy_in(master.state.ticket, parts)
     call(master.learn, master.state, arm, reward)
-    if state.fee > 0.0:
-        call(master.charge, master.state, len(state.advised), state.fee / math.sqrt(state.t))
+    if state.has_default_master:
+        charge_from(_default_master(state), state.n_members, state.fee / math.sqrt(state.t))
     state.salt = below(state.rng, 2**62)
     for _ in range(state.n_seats):
         seat = _seat(link)
@@ -137,8 +145,4 @@ def chances(state: PortfolioState) -> None:
     _gather_advice(state)
     master = state.master.state
     call(state.master.chances, master)
-    for arm in range(len(state.chances)):
-        state.chances[arm] = 0.0
-    for expert in range(len(master.advice)):
-        for arm in range(len(state.chances)):
-            state.chances[arm] += master.chances[expert] * master.advice[expert, arm]
+    mix(master.chances, state.advised, state.available, state.chances)

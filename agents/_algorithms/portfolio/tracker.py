@@ -10,12 +10,12 @@ from typing import Annotated
 import numpy as np
 
 from bandit_envs._internal import require_memory
-from bandit_envs._jit import Floats, Matrix, Scratch, helper, inline, kernel, vectorised
+from bandit_envs._jit import Floats, Matrix, helper, inline, kernel, vectorised
 
 from ..._core.fields import Counts, NonNegative, PerArm, Saved, Shares, Within, Work
-from ..._core.state import AgentState, Kernels
+from ..._core.state import Kernels
 from ..._live.agent import BuiltInAgent
-from ..optimism.index import highest, pick, share
+from ..optimism.index import Indexed, highest, pick, share
 
 _N_POINTS = 48
 _ANGLES = np.pi * (np.arange(_N_POINTS) + 0.5) / _N_POINTS
@@ -32,7 +32,7 @@ _SLACK = 0.4  # Evidence of so much of a jump is put down to chance.
 _CONTAGION = 0.5  # The chance that another arm has jumped when one has.
 
 
-class _State(AgentState):
+class _State(Indexed):
     posteriors: PerArm[Annotated[Matrix, Within(0, 1)]]
     # The posterior times how many more jumps than expected an arm has had, if that is its mean.
     excesses: PerArm[Annotated[Matrix, Within(-1e6, 1e6)]]
@@ -44,7 +44,6 @@ class _State(AgentState):
     prior: Floats
     means: Work[Floats]
     bounds: Work[Floats]
-    indices: Work[Scratch]
 
 
 @vectorised
@@ -115,12 +114,12 @@ def _pool(state: _State) -> None:
 
 @kernel
 def _choose(state: _State) -> int:
-    return pick(state, _top_index(state))  # type: ignore[arg-type]
+    return pick(state, _top_index(state))
 
 
 @kernel
 def _chances(state: _State) -> None:
-    share(state, _top_index(state))  # type: ignore[arg-type]
+    share(state, _top_index(state))
 
 
 @kernel

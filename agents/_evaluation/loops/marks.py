@@ -35,7 +35,7 @@ def expects_compiling(experiment: Experiment, recipe: Recipe) -> bool:
     """Whether the runs look set for the compiled loop, as far as shows before an agent is made."""
     if experiment.loop == "compiled":
         return True
-    is_ready = recipe.is_built_in or _makes_marked_agent(recipe.factory)
+    is_ready = not recipe.has_users_code or _makes_marked_agent(recipe.factory)
     return is_ready and _could_compile(experiment) and not python_rules(experiment)
 
 

@@ -59,6 +59,8 @@ def described(value: Any, *, exact: bool = False) -> Any:
         if len(value) * width > _MAX_LISTED and not exact:
             return f"a list of {len(value):,} items"
         return [describe(item) for item in value]
+    if isinstance(value, Recipe) and not exact:
+        return value.name
     name = getattr(value, "__qualname__", type(value).__qualname__)
     if not exact:
         return name.rpartition("<locals>.")[2]
@@ -125,7 +127,8 @@ def _installed_version(module: str) -> str:
 def agent_key(recipe: Recipe, resolved_options: Mapping[str, Any]) -> str:
     """A built-in agent is known by its code, and its options with their defaults filled in."""
     if recipe.is_built_in:
-        return _key([described(recipe.factory, exact=True), resolved_options])
+        parts = [agent_key(part, described(part.options)) for part in recipe.parts]
+        return _key([described(recipe.factory, exact=True), resolved_options, *parts])
     if recipe.version is None:
         raise UnknownCodeError(recipe.name)
     options = described(sorted(recipe.options.items()), exact=True)
@@ -135,7 +138,7 @@ def agent_key(recipe: Recipe, resolved_options: Mapping[str, Any]) -> str:
 def runs_users_code(experiment: Experiment, recipe: Recipe) -> bool:
     """Whether a run may read files that no key covers."""
     env, delay = experiment.source.shared, experiment.delay
-    if env is None or env._calls_python or not recipe.is_built_in or (delay and delay.draw):
+    if env is None or env._calls_python or recipe.has_users_code or (delay and delay.draw):
         return True
     held = getattr(env._blueprint.plan.start, "args", ())
     return any(callable(each) and not _is_ours(each) for each in held)

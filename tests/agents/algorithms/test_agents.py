@@ -68,10 +68,6 @@ def test_extreme_settings(name, env_id, options):
 
 @every_agent
 def test_a_million_arms(name):
-    if name == "portfolio":
-        with pytest.raises(ValueError, match=r"For portfolio, n_arms.*limit"):
-            after_run(name, ARMS, 5, n_arms=10**6)
-        return
     assert_sound(after_run(name, ARMS, 5, n_arms=10**6))
 
 

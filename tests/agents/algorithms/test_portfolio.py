@@ -72,7 +72,7 @@ def test_the_default_is_its_master_with_a_fee_on_the_fixed_arms():
         ({"members": []}, "number of members"),
         ({"members": ["tompson"]}, "thompson"),
         ({"master": "ucb1"}, "takes advice.*exp4"),
-        ({"n_arms": 10**5}, "limit"),
+        ({"n_arms": 10**5, "master": "exp4"}, "limit"),
     ],
 )
 def test_what_cannot_serve_is_refused(options, cause):

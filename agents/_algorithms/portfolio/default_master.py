@@ -1,0 +1,56 @@
+"""`ftpl-spm-rv` for experts who each advise one arm, or have no preference.
+
+It has the law of that agent's expert form, but needs no matrix of advice, so a round costs O(K).
+"""
+
+from bandit_envs._jit import Floats, Ints, helper, inline
+from bandit_envs._jit.random import uniform
+
+from ..ftpl.spm_rv import LEAST_CHANCE, RVState, draw_expert, finish_ticket, sharing_terms
+
+NO_PREFERENCE = -1  # Such an expert advises every available arm alike.
+
+
+@helper
+def mix(weights: Floats, advised: Ints, available: Ints, chances: Floats) -> None:
+    """Write each arm's chance, from each expert's."""
+    for arm in range(len(chances)):
+        chances[arm] = 0.0
+    indifferent = 0.0
+    for expert in range(len(weights)):
+        if advised[expert] == NO_PREFERENCE:
+            indifferent += weights[expert]
+        else:
+            chances[advised[expert]] += weights[expert]
+    for arm in available:
+        chances[arm] += indifferent / len(available)
+
+
+@helper
+def choose_arm(master: RVState, advised: Ints, available: Ints, inverses: Floats) -> int:
+    """Follow an expert, and write the master's ticket. `inverses` is room for a number an arm."""
+    arm, place = advised[draw_expert(master)], int(uniform(master.rng) * len(available))
+    if arm == NO_PREFERENCE:
+        arm = available[min(place, len(available) - 1)]
+    mix(master.chances, advised, available, inverses)
+    share, even_moment, even_largest = 1.0 / len(available), 0.0, 0.0
+    for each in available:
+        inverses[each] = 1.0 / max(inverses[each], LEAST_CHANCE)
+        even_moment += share * share * inverses[each]
+        even_largest = max(even_largest, share * inverses[each])
+    shares, terms = master.ticket.shares, (0.0, 0.0, 0.0)
+    for expert in range(len(advised)):
+        if advised[expert] == NO_PREFERENCE:
+            shares[expert], moment, largest = share, even_moment, even_largest
+        else:
+            shares[expert] = 1.0 if advised[expert] == arm else 0.0
+            moment = largest = inverses[advised[expert]]
+        terms = sharing_terms(master, terms, expert, moment, largest)
+    finish_ticket(master, inverses[arm], terms)
+    return int(arm)
+
+
+@inline
+def charge_from(master: RVState, first: int, fee: float) -> None:
+    for expert in range(first, len(master.losses)):
+        master.losses[expert] += master.emphasis * fee
