@@ -1,15 +1,17 @@
 """The portfolio is its master, played on its members' advice and the fixed arms."""
 
 import copy
+import functools
 import math
 import pickle
+import types
 
 import numpy as np
 import pytest
 from live_support import MEANS, play, serve, visible_state
 from studies import Greedy
 
-from bandit_agents import Portfolio, Problem, evaluate, load_agent, make_agent
+from bandit_agents import Portfolio, Problem, evaluate, load_agent, make_agent, register_agent
 
 CHANGING = {"means": [(0.3, 0.5, 0.9), (0.3, 0.2, 0.1), (0.7, 0.2, 0.1)]}
 
@@ -114,3 +116,80 @@ def test_it_follows_a_change_that_its_master_alone_misses():
     assert [each.loop for each in results.values()] == ["compiled", "step", "compiled"]
     for label in ("portfolio", "own"):
         assert results.mean(label).mean < results.mean("alone").mean / 2
+
+
+def test_without_its_fee_the_default_master_is_the_one_with_a_matrix_of_advice(monkeypatch):
+    monkeypatch.setattr("bandit_agents._algorithms.portfolio.agent._FEE", 0.0)
+    members, rng = ["tracker", Fixed], np.random.default_rng(0)
+    agents = [Portfolio(n_arms=4, members=members, master=m, seed=0) for m in (None, "ftpl-spm-rv")]
+    for t in range(300):
+        available = None if t % 2 else rng.choice(4, rng.integers(1, 4), replace=False)
+        sparse, dense = (agent.decide(available=available) for agent in agents)
+        assert (sparse.arm, sparse.probability) == (dense.arm, pytest.approx(dense.probability))
+        reward = float(rng.random() < MEANS[dense.arm])
+        agents[0].learn(sparse.id, reward), agents[1].learn(dense.id, reward)
+    assert agents[0].trust() == pytest.approx(agents[1].trust())
+
+
+def test_the_fixed_arms_keep_it_safe_where_its_member_alone_is_not():
+    # The member never leaves arm 2, the worst.
+    agent = functools.partial(Portfolio, members=[Fixed])
+    options = {"env_kwargs": {"means": [0.9, 0.5, 0.1]}, "horizon": 2000, "runs": 4}
+    results = evaluate({"it": agent}, "Bandit/Stochastic-v0", **options)
+    assert results.mean("it").mean < math.sqrt(3 * 2000)
+
+
+def test_it_beats_tsallis_ftrl_on_the_constrained_problem():
+    # The ratio is about 0.55, with a standard error of 0.06.
+    results = evaluate(["portfolio", "tsallis-ftrl"], "Bandit/Constrained-v0", runs=16)
+    assert results.mean("portfolio").mean < 0.85 * results.mean("tsallis-ftrl").mean
+
+
+@pytest.fixture
+def registry(monkeypatch):
+    monkeypatch.setattr("bandit_agents._live.registry._registered", {})
+
+
+def regrets(agent="portfolio:members=[mine,tracker]", **options):
+    results = evaluate({"it": agent}, "Bandit/Stochastic-v0", horizon=100, runs=2, **options)
+    return results["it"].regret.tolist()
+
+
+def stuck_on(arm):
+    def factory(problem, seed):
+        return types.SimpleNamespace(act=lambda obs: arm, update=lambda arm, reward: None)
+
+    return factory
+
+
+def test_workers_play_a_registered_member(registry):
+    register_agent("mine", stuck_on(0))
+    assert regrets(jobs=2) == regrets()
+
+
+def test_a_store_tells_versions_of_a_member_apart(registry, tmp_path):
+    store, seen = tmp_path / "runs.sqlite", []
+    for arm in range(2):
+        register_agent("mine", stuck_on(arm), version=arm)
+        seen.append(regrets(store=store))
+        assert seen[-1] == regrets()
+    assert seen[0] != seen[1]
+
+
+def test_a_store_never_reuses_a_member_without_a_version(tmp_path):
+    for arm in range(2):
+        agent = functools.partial(Portfolio, members=[stuck_on(arm)])
+        with pytest.warns(UserWarning, match="will not be reused"):
+            assert regrets(agent, store=tmp_path / "runs.sqlite") == regrets(agent)
+
+
+@pytest.mark.parametrize(
+    "members",
+    [
+        "[tracker, epsilon-greedy:epsilon=0.2,step=0.1]",
+        "['tracker','epsilon-greedy:epsilon=0.2,step=0.1']",
+    ],
+)
+def test_members_may_be_written_in_a_name(members):
+    agent = make_agent(f"portfolio:members={members},master=exp4", Problem(2))
+    assert [*agent.trust()] == ["tracker", "epsilon-greedy:epsilon=0.2,step=0.1", "arm 0", "arm 1"]
