@@ -60,8 +60,8 @@ def changing(bench):
     rng, kinds = np.random.default_rng(SEED), {}
     for _ in range(5):
         for kind, means, horizon in changing_problems(rng):
-            agents = [OURS, *TRACKERS]
-            results = bench.play(agents, "Bandit/Piecewise-v0", {"means": means}, horizon, 100)
+            agents, options = [OURS, *TRACKERS], {"means": means, "horizon": horizon}
+            results = bench.play(agents, "Bandit/Piecewise-v0", options, horizon, 100)
             ours, *rivals = (results[each].dynamic_regret[:, -1].mean() for each in agents)
             kinds.setdefault(kind, []).append((ours, min(rivals), ours / min(rivals)))
     row("geometric means", OURS, "best tracker", "ratio", "largest")

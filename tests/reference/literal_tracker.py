@@ -21,7 +21,7 @@ class LiteralTracker:
         return means + 1.3 * deviations + 0.1 * self.doubt * (self.t - self.last) * gain
 
     def update(self, arm, reward):
-        hazard = (0.2 + self.found) / (1000 + self.t)
+        hazard = (0.2 + 1.5 * self.found) / (1000 + self.t)
         doubt, before = self.doubt[arm], self.p[arm] @ self.counts[arm]
         stayed, jumped = (1 - doubt) * self.p[arm], doubt * self.prior
         self.counts[arm] = (stayed * self.counts[arm] + jumped * (before + 1)) / (stayed + jumped)
@@ -31,7 +31,7 @@ class LiteralTracker:
         evidence = self.evidence[arm] + self.p[arm] @ self.counts[arm] - before - doubt
         found = np.clip(evidence - 0.4, 0, 1)
         self.evidence[arm] = np.clip(evidence, 0, 0.4)
-        self.found += found
+        self.found = self.found * (1 - 2 / (1000 + self.t)) + found
         self.doubt += (1 - self.doubt) * min(hazard + 0.5 * found, 1)
         self.doubt[arm], self.last[arm] = hazard, self.t
         if self.t % 16 == 0:
