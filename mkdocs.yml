@@ -50,6 +50,7 @@ nav:
   - Methods and results:
       - Algorithms: algorithms.md
       - ftpl-spm-rv: ftpl-spm-rv.md
+      - The portfolio: portfolio.md
       - The study: study.md
       - Results with features: features-results.md
       - Performance: performance.md

@@ -21,7 +21,7 @@ class LiteralTracker:
         return means + 1.3 * deviations + 0.1 * self.doubt * (self.t - self.last) * gain
 
     def update(self, arm, reward):
-        hazard = (0.2 + 1.5 * self.found) / (1000 + self.t)
+        hazard = 0.5 / (4000 + self.t) + 1.5 * self.found / (1000 + self.t)
         doubt, before = self.doubt[arm], self.p[arm] @ self.counts[arm]
         stayed, jumped = (1 - doubt) * self.p[arm], doubt * self.prior
         self.counts[arm] = (stayed * self.counts[arm] + jumped * (before + 1)) / (stayed + jumped)

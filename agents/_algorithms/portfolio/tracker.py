@@ -25,7 +25,8 @@ _UNIFORM = np.sin(_ANGLES) / np.sin(_ANGLES).sum()
 
 _OPTIMISM = 1.3  # In posterior deviations.
 _CURIOSITY = 0.1  # The weight of what a jump that went unseen may have cost.
-_PRIOR_JUMPS, _PRIOR_ROUNDS = 0.2, 1000.0
+_PRIOR_JUMPS, _PRIOR_ROUNDS = 0.5, 4000.0
+_HEAD_START = 1000.0  # In rounds, so that one early jump does not look like a high rate.
 _FADING, _JUMP_WEIGHT = 2.0, 1.5  # Old jumps fade, so that it calms down after an attack.
 _POOLING = 0.8  # The share of the prior that is the arms' mean posterior. The rest is uniform.
 _POOLING_PERIOD = 16
@@ -125,11 +126,12 @@ def _chances(state: _State) -> None:
 
 @kernel
 def _learn(state: _State, arm: int, reward: float) -> None:
-    hazard = (_PRIOR_JUMPS + _JUMP_WEIGHT * state.n_jumps) / (_PRIOR_ROUNDS + state.t)
+    age = _HEAD_START + state.t
+    hazard = _PRIOR_JUMPS / (_PRIOR_ROUNDS + state.t) + _JUMP_WEIGHT * state.n_jumps / age
     evidence = state.evidence[arm] + _filter(state, arm, reward)
     found = min(max(evidence - _SLACK, 0.0), 1.0)
     state.evidence[arm] = min(max(evidence, 0.0), _SLACK)
-    state.n_jumps = state.n_jumps * (1.0 - _FADING / (_PRIOR_ROUNDS + state.t)) + found
+    state.n_jumps = state.n_jumps * (1.0 - _FADING / age) + found
     _summarise(state, arm)
     doubts, risk = state.doubts, min(hazard + _CONTAGION * found, 1.0)
     for other in range(len(doubts)):
