@@ -9,6 +9,7 @@ import numpy as np
 from bandit_envs._internal import MAX_ARMS, MAX_MEAN, category_of, checks, counted, read_pulls
 
 from .._core.log import Log
+from .joining import is_journal, read_journal
 
 _FIXED = (
     "The log has no probabilities, so each arm's share of the rows stands for its own. That "
@@ -67,6 +68,21 @@ def read_log(
         n_arms = checks.whole("n_arms", n_arms, limit=MAX_ARMS)
     if missing_reward is not None:
         missing_reward = checks.number("missing_reward", missing_reward, -MAX_MEAN, MAX_MEAN)
+    options = {"header": header, "sheet": sheet, "decimal": decimal, "encoding": encoding}
+    if is_journal(source):
+        stated: dict[str, Any] = {
+            "arm": arm,
+            "reward": reward,
+            "probability": probability,
+            "features": features,
+        }
+        stated |= {"n_arms": n_arms, "arms": arms, "fixed_logger": fixed_logger or None, **options}
+        if given := [name for name, value in stated.items() if value is not None]:
+            raise ValueError(
+                f"{source}: An agent wrote this log, and it describes itself. Leave out "
+                f"{', '.join(given)}."
+            )
+        return _finished(read_journal(source, missing_reward))
     names = None if arms is None else _checked_names(arms, n_arms)
     parts = {"arm": arm, "reward": reward}
     if not checks.flag("fixed_logger", fixed_logger):
@@ -75,7 +91,6 @@ def read_log(
         raise ValueError(
             "fixed_logger is for a log with no probabilities, so set only one of them."
         )
-    options = {"header": header, "sheet": sheet, "decimal": decimal, "encoding": encoding}
     pulls = read_pulls(
         source,
         parts,

@@ -18,6 +18,7 @@ from .table import TableError
 _WHOLE = re.compile(r"(-?\d+)\.0+")
 _WIDE = re.compile("[！-～]+")
 _SHORTEST_WORD = 3
+UNCLEAR_MARK = "could have a decimal mark or grouped digits. Set decimal='.' or decimal=','."
 
 
 def category_of(cell: object) -> str:
@@ -122,9 +123,7 @@ class Column:
                 "save it again.",
             )
         if self.kinds[row] == UNCLEAR:
-            return self.refusal(
-                row, "could have a decimal mark or grouped digits. Set decimal='.' or decimal=','."
-            )
+            return self.refusal(row, UNCLEAR_MARK)
         return self.refusal(row, f"is not a number, as the column's other cells are. {advice}")
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._core.checks import counted
+from .amounts import amounts_of
 from .arms import chosen_columns
 from .cells import EMPTY, NUMBER, UNCLEAR
 from .classes import absent_labels
@@ -74,7 +75,7 @@ def read_pulls(
             grid = grid.with_rows(np.flatnonzero(~is_dropped))
             columns = {part: replace(column, grid=grid) for part, column in columns.items()}
         arms = logged_arms(columns["arm"], n_arms, names)
-        rewards = _numbers(columns["reward"])
+        rewards = _finite(columns["reward"], amounts_of(columns["reward"]))
         if missing_reward is not None and (is_absent := columns["reward"].is_absent).any():
             rewards[is_absent] = missing_reward
             n_filled = counted(int(is_absent.sum()), "missing reward")
@@ -144,18 +145,18 @@ def _incomplete(columns: dict[str, Column], may_fill: bool, may_drop: bool) -> N
     return is_dropped
 
 
-def _numbers(column: Column) -> NDArray[np.float64]:
-    if (is_bad := ~(np.isfinite(column.values) | column.is_absent)).any():
+def _finite(column: Column, values: NDArray[np.float64]) -> NDArray[np.float64]:
+    if (is_bad := ~(np.isfinite(values) | column.is_absent)).any():
         row = int(is_bad.argmax())
         if column.kinds[row] == UNCLEAR:
             raise column.not_a_number(row, "")
         finite = "finite " if column.kinds[row] == NUMBER else ""
         raise column.refusal(row, f"is not a {finite}number.")
-    return column.values.copy()
+    return values
 
 
 def _chances(column: Column) -> NDArray[np.float64]:
-    chances = _numbers(column)
+    chances = _finite(column, column.values.copy())
     if (is_bad := (chances <= 0) | (chances > 1)).any():
         row = int(is_bad.argmax())
         advice = " Write a percentage with its sign, as in 25%." if 1 < chances[row] <= 100 else ""

@@ -133,6 +133,14 @@ def _as_names(found: _Found, n_arms: int | None, advice: str = "") -> LoggedArms
         f"Took {found.column.title} for the names of {counted(len(names), 'arm')}, numbered from "
         f"0 in this order: {listed}.{advice}"
     ]
+    lone = np.flatnonzero(np.bincount(arms, found.counts) == 1).tolist()
+    if lone and len(found.codes) >= 10 * len(names):
+        rows = (int(found.rows[arms.index(arm)]) for arm in lone)
+        grid = found.column.grid
+        places = (
+            f"{grid.shown(row, found.column.position)} in {grid.row_name(row)}" for row in rows
+        )
+        notes.append(f"An arm with only one row may be a mistake: {listing(places, len(lone))}.")
     names += [f"(unlogged arm {arm})" for arm in range(len(names), n_arms or 0)]
     return _named(found, arms, tuple(names), notes)
 

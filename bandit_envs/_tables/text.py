@@ -34,8 +34,8 @@ _OTHER_FORMAT = re.compile(
 
 def read_text(data: bytes, options: Options) -> Grid:
     data, guessed = as_utf8(data, options.encoding)
-    if options.json_lines and JSON_LINES.match(data):
-        return read_json_lines(data, options)
+    if options.json_lines and JSON_LINES.match(unfenced := _without_fence(data)):
+        return read_json_lines(unfenced, options)
     if other := _OTHER_FORMAT.match(data):
         raise TableError(f"The file holds {other.lastgroup}. Save the table as CSV or .xlsx.")
     allow_long_cells()

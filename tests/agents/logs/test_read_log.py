@@ -19,6 +19,10 @@ WRITERS = {
     "german": lambda frame, path: frame.to_csv(path, sep=";", decimal=",", encoding="utf-16"),
     "xlsx": lambda frame, path: frame.to_excel(path, index=False),
     "parquet": lambda frame, path: frame.to_parquet(path),
+    "json": lambda frame, path: frame.to_json(path, orient="records", indent=2),
+    "fenced": lambda frame, path: path.write_text(
+        f"```json\n// exported\n{frame.to_json(orient='records', lines=True)}```\n"
+    ),
     "jsonl": lambda frame, path: frame.to_json(path, orient="records", lines=True),
 }
 
@@ -117,6 +121,36 @@ def test_a_bad_cell_is_an_error_with_its_row(row, options, fault, tmp_path):
 def test_columns_are_never_guessed(options, fault):
     with pytest.raises(ValueError, match=fault):
         read_log(ROWS, **(PARTS | options))
+
+
+def with_rewards(cells):
+    return read_log({"item": [0] * len(cells), "click": cells, "p": [1] * len(cells)}, **PARTS)
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        ["$1,250.75", "($3.20)", "$0"],
+        ["1.250,75 €", "-3,20 €", "0"],
+        ["1\xa0250,75", "3,2-", "0"],
+        ["CHF 1'250.75", "CHF -3.20", 0],
+    ],
+)
+def test_rewards_may_be_money(cells):
+    assert with_rewards(cells).rewards.tolist() == [1250.75, -3.2, 0]
+
+
+@pytest.mark.parametrize(
+    ("cells", "fault"),
+    [(["$1", "€1"], "mixes"), (["$1,250"], "decimal"), (["1,250"], "decimal"), (["2€50"], "not a")],
+)
+def test_unclear_money_is_refused(cells, fault):
+    with pytest.raises(ValueError, match=fault):
+        with_rewards(cells)
+
+
+def test_a_lone_name_is_pointed_out():
+    assert "'bleu' in row 40" in with_arms(["red", "blue"] * 20 + ["bleu"]).notes[1]
 
 
 def test_a_fixed_logger_has_the_arms_shares():
