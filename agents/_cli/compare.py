@@ -27,18 +27,20 @@ from .._live.agent import ALGORITHMS
 from .common import add_worker_arguments, cluster_executor, count
 from .figure_flags import add_figure_arguments, check_figure_arguments, views
 from .libraries import import_quickly
-from .outputs import check_not_output, plot_worlds, write_latex, write_tables
+from .outputs import CHANGING, check_not_output, plot_worlds, write_latex, write_tables
 
 _ARM_AGENTS = ("ftpl-spm", "ftpl-spm-rv", "tsallis-ftrl", "exp3", "ucb1", "thompson")
 _EXPERT_AGENTS = ("ftpl-spm", "ftpl-spm-rv", "tsallis-ftrl", "tsallis-spm", "exp4")
 _UNBOUNDED_AGENTS = ("epsilon-greedy", "ucb1", "gaussian-thompson", "gradient")
 _CHANGE_AGENTS = ("ftpl-spm-rv", "thompson", "exp3-s", "discounted-thompson", "sw-ucb", "glr-klucb")
+_PORTFOLIO, _MAX_PORTFOLIO_ARMS = "portfolio", 32  # Its round's cost grows with the arms, squared.
 _UNBOUNDED_TRACKER = "epsilon-greedy:step=0.1"
 # The constrained adversary is the one that both UCB1 and Thompson sampling fail against.
-_THREE_WORLDS = {
+_DEFAULT_WORLDS = {
     "stochastic": "Bandit/Stochastic-v0",
     "corrupted": "Bandit/Corrupted-v0",
     "adversarial": "Bandit/Constrained-v0",
+    CHANGING: "Bandit/Piecewise-v0",
 }
 _SHARED_OPTIONS = ("n_arms", "gap", "horizon", "noise", "instance_seed", "shuffle")
 
@@ -47,7 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     where = parser.add_mutually_exclusive_group()
     where.add_argument(
-        "--env", metavar="ID", help="an environment; by default, three worlds side by side"
+        "--env", metavar="ID", help="an environment; by default, four worlds side by side"
     )
     where.add_argument(
         "--table",
@@ -145,10 +147,10 @@ def _worlds(arguments: argparse.Namespace) -> dict[str, tuple[str, dict[str, Any
         return {"env": (arguments.env, options)}
     if unshared := options.keys() - _SHARED_OPTIONS:
         raise ValueError(
-            f"Without --env, --set takes only what the three worlds share "
+            f"Without --env, --set takes only what the four worlds share "
             f"({', '.join(_SHARED_OPTIONS)}), not {min(unshared)}. See `bandits list` for an --env."
         )
-    return {name: (id, options) for name, id in _THREE_WORLDS.items()}
+    return {name: (id, options) for name, id in _DEFAULT_WORLDS.items()}
 
 
 def _names(text: str) -> list[str]:
@@ -171,20 +173,28 @@ def _table_world(path: str, options: dict[str, Any]) -> tuple[str, dict[str, Any
 
 def _evaluations(arguments: argparse.Namespace) -> dict[str, Evaluation]:
     evaluations = {}
-    named = labelled(arguments.agent) if arguments.agent else None
+    recipes = labelled(arguments.agent) if arguments.agent else None
     for name, (env, options) in _worlds(arguments).items():
-        experiment = plan_experiment(
-            env,
-            options,
-            arguments.horizon,
-            arguments.seed,
-            arguments.checkpoints,
-            arguments.loop,
-            arguments.delay,
-        )
+        try:
+            experiment = plan_experiment(
+                env,
+                options,
+                arguments.horizon,
+                arguments.seed,
+                arguments.checkpoints,
+                arguments.loop,
+                arguments.delay,
+            )
+        except (ValueError, TypeError) as error:
+            if name != CHANGING:
+                raise
+            # The other three have taken these settings, such as a list of gaps.
+            print(printable(f"The changing world is left out: {error}"), flush=True)
+            continue
         for note in experiment.source.notes:
             print(printable(note), flush=True)
-        recipes = named or labelled(_default_agents(experiment.problem, env, options))
+        # Worlds that stand side by side share a legend, and so their agents.
+        recipes = recipes or labelled(_default_agents(experiment.problem, env, options))
         evaluations[name] = Evaluation(experiment, recipes, arguments.runs)
     return evaluations
 
@@ -197,7 +207,8 @@ def _default_agents(problem: Problem, env: str, options: dict[str, Any]) -> tupl
     changes = "Bandit/Piecewise" in env or ("Bandit/Testbed" in env and options.get("drift"))
     if problem.unbounded and not problem._may_be_bounded:
         return (*_UNBOUNDED_AGENTS, _UNBOUNDED_TRACKER) if changes else _UNBOUNDED_AGENTS
-    return _CHANGE_AGENTS if changes else _ARM_AGENTS
+    agents = _CHANGE_AGENTS if changes else _ARM_AGENTS
+    return (*agents, _PORTFOLIO) if problem.n_arms <= _MAX_PORTFOLIO_ARMS else agents
 
 
 def _feature_agents(problem: Problem) -> tuple[str, ...]:
@@ -245,10 +256,15 @@ def _as_text(worlds: dict[str, Results]) -> str:
 
 
 def _as_json(worlds: dict[str, Results]) -> str:
-    """With several worlds, the top level is the first one's, and "worlds" holds them all."""
+    """With several worlds, the top level is the first one's, and "worlds" holds three.
+
+    The changing world has a key of its own, since its figure to read is not "regret".
+    """
     documents = {name: _document(results) for name, results in worlds.items()}
+    apart = {CHANGING: documents.pop(CHANGING)} if CHANGING in documents else {}
     first = next(iter(documents.values()))
-    return json.dumps({**first, "worlds": documents} if len(worlds) > 1 else first, indent=2)
+    whole = {**first, "worlds": documents, **apart} if len(worlds) > 1 else first
+    return json.dumps(whole, indent=2)
 
 
 def _document(results: Results) -> dict[str, Any]:

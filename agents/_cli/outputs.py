@@ -18,6 +18,7 @@ from .._evaluation.trace import expert_weight_history, trust_history
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+CHANGING = "changing"  # The default world that is judged by dynamic regret.
 _CSV_NAMES = ("summary.csv", "curves.csv", "pulls.csv")
 _MAX_WEIGHTS_KEPT = 10**7
 
@@ -29,16 +30,24 @@ def check_not_output(table: Path, folder: Path) -> None:
 
 
 def write_tables(folder: Path, worlds: Mapping[str, Results], document: str) -> list[Path]:
+    """The changing world has CSV files of its own, since its figure to read is not regret."""
+    paths = _write_csvs(folder, "", {name: worlds[name] for name in worlds if name != CHANGING})
+    paths.append(folder / "summary.json")
+    write_whole(paths[-1], document + "\n")
+    if CHANGING in worlds:
+        paths += _write_csvs(folder, f"{CHANGING}-", {CHANGING: worlds[CHANGING]})
+    return paths
+
+
+def _write_csvs(folder: Path, prefix: str, worlds: Mapping[str, Results]) -> list[Path]:
     """With several worlds, each table starts with a column that names the world."""
-    paths = [folder / name for name in _CSV_NAMES]
+    paths = [folder / (prefix + name) for name in _CSV_NAMES]
     for path, table in zip(paths, (_summary, _curves, _pulls), strict=True):
         tables = {name: table(results) for name, results in worlds.items()}
         header = [next(rows) for rows in tables.values()][0]  # noqa: RUF015 (Skips every header.)
         lead = len(worlds) > 1
         lines = ([name] * lead + [*row] for name, rows in tables.items() for row in rows)
         write_csv(path, ["world"] * lead + header, lines)
-    paths.append(folder / "summary.json")
-    write_whole(paths[-1], document + "\n")
     return paths
 
 
@@ -110,11 +119,11 @@ def _draw_worlds(worlds: Mapping[str, Results], views: Mapping[str, View]) -> "F
         ConstrainedLayoutEngine().execute(figure)
         return figure
     # Fixed margins: a layout engine would draw the figure twice.
-    columns = 4 if views[name].lower_bound or max(map(len, first)) > 16 else 6
+    columns = 4 if views[name].lower_bound or max(map(len, first)) > 16 else 7
     extra = 0.22 * ((len(first) + views[name].lower_bound - 1) // columns)  # For the legend.
     height = 4.4 + extra
-    figure = PaperFigure((12, height))
-    margins = {"left": 0.06, "right": 0.975, "wspace": 0.28}
+    figure = PaperFigure((3 + 3 * len(worlds), height))
+    margins = {"left": 0.055, "right": 0.975, "wspace": 0.3}
     margins |= {"bottom": (0.924 + extra) / height, "top": 1 - 0.572 / height}
     axes = figure.subplots(1, len(worlds), gridspec_kw=margins)
     for ax, (name, results) in zip(axes, worlds.items(), strict=True):

@@ -9,8 +9,9 @@ from bandit_envs._internal import printable, user_path
 
 from .._evaluation.loops.workers import Workers
 from .._evaluation.progress import progress_bar
+from .._study.forms import FORMS
 from .._study.measure import Resources, is_reusable
-from .._study.plan import FORMS, Planned, plan_study
+from .._study.plan import Planned, plan_study
 from .._study.study import run_study
 from .._study.suite import DEFAULT_SUITE, SECTIONS, read_suite
 from .common import add_worker_arguments, cluster_executor, count, say
@@ -28,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help="add an agent: your own my_module.MyAgent, or a name such as ftpl; may be repeated",
     )
-    add("--only", choices=FORMS, help="leave out the other kind of problem")
+    add("--only", choices=FORMS, help="play only this form of problem")
     add(
         "--section",
         action="append",

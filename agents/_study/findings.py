@@ -34,7 +34,7 @@ def verdicts(worlds: Sequence[World], first: Sequence[str] = ()) -> Iterator[Fin
 
 
 def errors(study: Study) -> Iterator[Finding]:
-    """An agent's first error on arms, and on experts."""
+    """An agent's first error on each form of problem."""
     raised: dict[tuple[str, str], list[tuple[str, str]]] = {}
     for measurement in study.measurements:
         planned = measurement.planned

@@ -13,9 +13,9 @@ from .._evaluation.loops.run import AgentError
 from .._evaluation.store.store import StorePath
 from .._evaluation.sweep import sweep
 from .._live.registry import Recipe
-from .plan import Planned, Point
+from .plan import Planned, Point, fixed_options
 
-RECORDED = ("regret", "gap_regret", "corruption", "reward")
+RECORDED = ("regret", "gap_regret", "corruption", "reward", "dynamic_regret")
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,7 @@ def _sweep(planned: Planned, point: Point, team: Sequence[str], resources: Resou
         entry.env,
         agent_grid=grid if entry.axis == "alpha" else None,
         env_grid=None if entry.axis == "alpha" else grid,
-        env_kwargs=entry.options,
+        env_kwargs=fixed_options(entry, point.horizon),
         horizon=point.horizon,
         runs=first.runs,
         seed=resources.seed,

@@ -16,6 +16,7 @@ from . import findings, sections
 from .curves import FITTED_HORIZONS
 from .figures import agent_styles
 from .fits import FLAT_EXPONENT
+from .forms import FORMS
 from .lemmas import MAX_STANDARD_ERRORS
 from .scorecard import ERROR, PASSES, agents_in
 from .study import Study
@@ -54,6 +55,7 @@ def _templates() -> "jinja2.Environment":
         ERROR=ERROR,
         FITTED_HORIZONS=FITTED_HORIZONS,
         FLAT_EXPONENT=FLAT_EXPONENT,
+        FORMS=FORMS,
         LABELS=LABELS,
         MAX_STANDARD_ERRORS=MAX_STANDARD_ERRORS,
         MISSING=MISSING,

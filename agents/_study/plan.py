@@ -15,9 +15,9 @@ from .._evaluation.loops.source import EnvSource
 from .._evaluation.planning import labelled
 from .._live.fitting import ignored
 from .._live.registry import Recipe, resolve
+from .forms import FORMS, form_of
+from .generators import generated
 from .suite import SECTIONS, Entry, Suite, located
-
-FORMS = ("arms", "experts")
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ def plan_study(
             continue
         with located(f"In {suite.name}, [{entry.section}] {entry.title!r}"):
             points = tuple(sorted((_point(entry, v) for v in entry.values), key=lambda p: p.x))
-            form = "experts" if points[0].problem.n_experts else "arms"
+            form = form_of(points[0].problem, entry.metrics[0])
             if form not in forms:
                 continue
             key = (entry.section, entry.title, form)
@@ -88,11 +88,18 @@ def plan_study(
     return plan
 
 
+def fixed_options(entry: Entry, horizon: int | None) -> dict[str, Any]:
+    """The environment's arguments, but for the one that is varied."""
+    tables = generated(entry.generate, horizon)
+    if twice := tables.keys() & {*entry.options, entry.axis}:
+        raise ValueError(f"{min(twice)} is generated, so it cannot be set or varied.")
+    return {**entry.options, **tables}
+
+
 def _point(entry: Entry, value: Any) -> Point:
-    options, horizon = dict(entry.options), entry.horizon
-    if entry.axis == "horizon":
-        horizon = value
-    elif entry.axis not in (None, "alpha"):
+    horizon = value if entry.axis == "horizon" else entry.horizon
+    options = fixed_options(entry, horizon)
+    if entry.axis not in (None, "alpha", "horizon"):
         options[entry.axis] = value
     source = EnvSource(entry.env, options, horizon)
     if source.name not in ENV_IDS:
@@ -120,13 +127,13 @@ def listed_gaps(axis: str, listed: Sequence[float]) -> Any:
 def _players(
     entry: Entry, form: str, points: Sequence[Point], added: Sequence[str]
 ) -> dict[str, Player]:
-    names = dict(entry.arm_agents if form == "arms" else entry.expert_agents)
+    names = dict(entry.agents[form])
     if entry.section == "lemmas":
         names = {FTPLSPM.name: FTPLSPM.name}
     elif entry.axis != "alpha":
         names |= {name: name for name in added if name not in names}
     if not names:
-        raise ValueError(f"It has no agent. List some in {form[:-1]}_agents.")
+        raise ValueError(f"It has no agent. List some in {FORMS[form].agents}.")
     return {label: _player(name, entry, points) for label, name in names.items()}
 
 

@@ -63,7 +63,7 @@ class Duel:
 
 def judged(measurement: Measurement) -> World:
     planned = measurement.planned
-    metric, limit = planned.entry.metrics[0], regret_limit(planned.points[0])
+    metric, limit = planned.entry.metrics[0], regret_limit(planned)
     if metric == "gap_regret":  # It exceeds regret by at most twice the corruption.
         spent = [np.nan_to_num(each["corruption"]).max() for each in measurement.finals.values()]
         limit += 2 * float(max(spent))

@@ -4,9 +4,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from .curves import Panel, panels
+from .forms import FORMS
 from .lemmas import Audit, audits
 from .measure import Measurement, Resources, measure
-from .plan import FORMS, Planned
+from .plan import Planned
 from .scorecard import World, judged
 from .suite import Suite
 

@@ -11,8 +11,10 @@ from typing import Any
 from bandit_envs._internal import ADVERSARIES, ATTACKS, MAX_RUNS, user_path
 from bandit_envs._internal import checks as check
 
+from .forms import FORMS
+
 DEFAULT_SUITE = Path(__file__).with_name("suite.toml")
-METRICS = ("regret", "gap_regret")
+METRICS = ("regret", "gap_regret", "dynamic_regret")
 THEOREMS = ("adversarial", "self-bounding")
 # Each section, and what its experiments may vary. The first is the default.
 SECTIONS: dict[str, tuple[str, ...]] = {
@@ -29,14 +31,15 @@ _DEFAULTS: dict[str, Any] = {
     "title": None,
     "env": None,
     "set": {},
+    "generate": {},
+    "segments": 1,
     "each": None,
     "vary": None,
     "values": None,
     "horizon": None,
     "runs": 20,
     "own_runs": None,
-    "arm_agents": [],
-    "expert_agents": [],
+    **{form.agents: None if form.fallback else [] for form in FORMS.values()},
     "also": [],
     "metrics": ["regret"],
     "theorem": None,
@@ -47,20 +50,21 @@ _DEFAULTS: dict[str, Any] = {
 class Entry:
     """One experiment: an environment, played at each value of the one thing that it varies.
 
-    Agents are held by label. Without an `axis`, the only value is `None`.
+    Agents are held by form, and then by label. Without an `axis`, the only value is `None`.
     """
 
     section: str
     title: str
     env: str
     options: Mapping[str, Any]
+    generate: Mapping[str, Any]
+    segments: int
     axis: str | None
     values: tuple[Any, ...]
     horizon: int | None
     runs: int
     own_runs: int
-    arm_agents: Mapping[str, str]
-    expert_agents: Mapping[str, str]
+    agents: Mapping[str, Mapping[str, str]]
     metrics: tuple[str, ...]
     theorem: str | None
 
@@ -136,20 +140,24 @@ def _entries(section: str, settings: Mapping[str, Any], folder: Path) -> Iterato
     runs = check.whole("runs", settings["runs"], low=2, limit=MAX_RUNS)
     own_runs = runs if settings["own_runs"] is None else settings["own_runs"]
     horizon, theorem = settings["horizon"], settings["theorem"]
-    also = _agents("also", settings["also"])
+    agents, also = {}, _agents("also", settings["also"])
+    for name, form in FORMS.items():
+        key = form.fallback if form.fallback and settings[form.agents] is None else form.agents
+        agents[name] = _agents(key, settings[key]) | also
     for title, options in variants.items():
         yield Entry(
             section=section,
             title=title,
             env=env,
             options=options,
+            generate=_table("generate", settings["generate"]),
+            segments=check.whole("segments", settings["segments"]),
             axis=axis,
             values=values,
             horizon=None if horizon is None else check.whole("horizon", horizon),
             runs=runs,
             own_runs=min(runs, check.whole("own_runs", own_runs, low=2)),
-            arm_agents=_agents("arm_agents", settings["arm_agents"]) | also,
-            expert_agents=_agents("expert_agents", settings["expert_agents"]) | also,
+            agents=agents,
             metrics=tuple(
                 check.choice("metric", name, METRICS)
                 for name in _listed("metrics", settings["metrics"])

@@ -11,6 +11,7 @@ import numpy as np
 
 from bandit_envs._jit import Floats
 
+from .forms import FORMS
 from .plan import Planned, Point, listed_gaps
 
 # How each bound depends on one axis, for arms and for experts.
@@ -56,8 +57,7 @@ def _bound(theorem: str, axis: str, point: Point) -> float:
     return float(hardness * math.log(max(point.horizon, 2)))
 
 
-def regret_limit(point: Point) -> float:
-    """2√(KT), or with experts 2√(TN ln K), which is EXP4's guarantee. K counts as at least 2."""
-    size = max(point.size, 2)
-    width = point.problem.n_arms * math.log(size) if point.problem.n_experts else size
-    return 2 * math.sqrt(width * point.horizon)
+def regret_limit(planned: Planned) -> float:
+    point = planned.points[0]
+    width = FORMS[planned.form].width(point.problem)
+    return 2 * math.sqrt(width * planned.entry.segments * point.horizon)

@@ -47,14 +47,16 @@ def axis_name(planned: Planned) -> str:
     if isinstance(planned.points[0].value, list):
         return "Σ 1/Δ over the rivals"
     name = _AXIS_NAMES[str(planned.entry.axis)]
-    return f"{name} {'K' if planned.form == 'arms' else 'N'}" if name == "arms" else name
+    return f"{name} {'N' if planned.form == 'experts' else 'K'}" if name == "arms" else name
 
 
 def setting(planned: Planned) -> str:
     """All that stays fixed in an experiment."""
     entry, point = planned.entry, planned.points[0]
-    fixed = {"n_experts": point.problem.n_experts, "n_arms": point.problem.n_arms, **entry.options}
+    sizes = {name: getattr(point.problem, name) for name in ("n_experts", "n_arms", "n_features")}
+    fixed = {**sizes, **entry.options, **entry.generate}
     parts = [f"{key}={value}" for key, value in fixed.items() if key != entry.axis and value]
+    parts += [f"S={entry.segments:,}"] * (entry.segments > 1)
     parts += [] if entry.axis == "horizon" else [f"T={point.horizon:,}"]
     has_own = any(not player.recipe.is_built_in for player in planned.players.values())
     own = f" ({entry.own_runs} of your own agent)" * (has_own and entry.own_runs != entry.runs)

@@ -214,7 +214,7 @@ _FOR_EXPERTS = Kernels(_choose_advice, _learn_advice, _chances)
 
 
 class FTPLSPMRV(FTPLAgent[RVState]):
-    """Follow the perturbed leader, learning from the surprise in each reward: the lowest regret.
+    """Follow the perturbed leader, learning from the surprise in each reward: fast, but unproved.
 
     This project's own variant of `FTPLSPM`. It too needs no solver, and is told nothing of the
     regime, the gaps or the horizon. No bound is proved for it: its record is only measured.

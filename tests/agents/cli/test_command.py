@@ -181,3 +181,22 @@ def test_columns_may_be_set_like_any_option(capsys):
 def test_an_option_of_one_world_needs_its_id(capsys):
     assert main(["compare", "--set", "budget=200"]) == 1
     assert "Without --env" in capsys.readouterr().err
+
+
+def test_the_default_adds_a_changing_world_and_the_portfolio(capsys):
+    text = output(capsys, "compare", *SMALL, "--no-plot")
+    assert "Changing world" in text and "dynamic regret" in text
+    document = json.loads(Path("results/summary.json").read_text())
+    assert list(document["worlds"]) == ["stochastic", "corrupted", "adversarial"]
+    assert list(document["changing"]["agents"]) == list(document["agents"])
+    results = evaluate("portfolio", "Bandit/Piecewise-v0", horizon=300, runs=3)
+    row = rows("results/changing-summary.csv")[-1]
+    assert row["agent"] == "portfolio"
+    assert float(row["dynamic_regret"]) == pytest.approx(results.mean("portfolio").mean)
+
+
+def test_settings_that_suit_only_three_worlds_still_play_them(capsys):
+    flags = "--set=n_arms=40", "--horizon=2", "--runs=2", "--json"
+    document = json.loads(output(capsys, "compare", *flags))
+    assert len(document["worlds"]) == 3 and "changing" not in document
+    assert "portfolio" not in document["agents"]

@@ -17,7 +17,9 @@ from bandit_agents import evaluate
 from bandit_agents._cli import main
 from bandit_agents._evaluation.loops import workers
 from bandit_agents._live import registry as _registry
-from bandit_agents._study.plan import FORMS, plan_study
+from bandit_agents._study.forms import FORMS
+from bandit_agents._study.generators import generated
+from bandit_agents._study.plan import plan_study
 from bandit_agents._study.suite import DEFAULT_SUITE, SECTIONS, read_suite
 from bandit_envs._world.regimes import ADVERSARIES
 
@@ -277,6 +279,10 @@ def test_a_table_is_found_beside_its_suite(tmp_path):
         ('"advised", env = "ExpertAdvice/', '"plain", env = "Bandit/', [], "have this title"),
         ("ExpertAdvice/Stochastic-v0", "CartPole-v1", [], "CartPole-v1 does not report"),
         ('expert_agents = ["ftpl-spm"]', "", [], "List some in expert_agents"),
+        ("runs = 3", 'generate = { kind = "wlaks" }', [], "Did you mean 'walks'?"),
+        ("runs = 3", 'generate = { kind = "walks", stpe = 1 }', [], "Did you mean 'step'?"),
+        ("runs = 3", 'generate = { kind = "walks" }', [], "means is generated, so it cannot"),
+        ("runs = 3", "segments = 0", [], "segments must be a whole number"),
         ("", "", ["--agent=ftlp"], "Unknown agent 'ftlp'"),
         ("", "", ["--agent=ftpl-spm:alpha=0.5"], "can play nothing: alpha must be"),
         ("", "", ["--section=alpha"], "has no experiment of the kind"),
@@ -299,7 +305,7 @@ def test_quick_settings_hold_level_by_level(tmp_path):
 
 def test_the_built_in_suite_covers_both_forms_and_every_adversary(capsys):
     full, quick = (plan_study(read_suite(quick=quick)) for quick in (False, True))
-    for form in FORMS:
+    for form in ("arms", "experts"):
         entries = [planned.entry for planned in full if planned.form == form]
         assert {entry.section for entry in entries} == set(SECTIONS)
         assert {entry.options.get("adversary") for entry in entries} >= set(ADVERSARIES)
@@ -307,3 +313,57 @@ def test_the_built_in_suite_covers_both_forms_and_every_adversary(capsys):
     assert 10 * sum(each.n_rounds for each in quick) < sum(each.n_rounds for each in full)
     assert main(["study", "--print-suite"]) == 0
     assert tomllib.loads(capsys.readouterr().out) == tomllib.loads(DEFAULT_SUITE.read_text("utf-8"))
+
+
+def test_the_portfolio_is_in_every_scorecard_and_no_agent_refuses():
+    plan = plan_study(read_suite(quick=True), sections=["worlds"])
+    assert {planned.form for planned in plan} == set(FORMS)
+    assert all("portfolio" in planned.players for planned in plan)
+    assert not any(player.refusal for planned in plan for player in planned.players.values())
+
+
+NEW_FORMS = """
+arm_agents = ["uniform"]
+feature_agents = ["linucb", "uniform"]
+horizon = 2000
+runs = 2
+[[worlds.experiments]]
+title = "swap"
+env = "Bandit/Piecewise-v0"
+set = { means = [[0.1, 0.9], [0.9, 0.1]] }
+metrics = ["dynamic_regret"]
+segments = 2
+[[worlds.experiments]]
+title = "swap"
+env = "Bandit/Piecewise-v0"
+set = { means = [[0.1, 0.9], [0.9, 0.1]] }
+[[worlds.experiments]]
+title = "rings"
+env = "Contextual/Classification-v0"
+generate = { kind = "rings", n_arms = 2, n_features = 3 }
+"""
+
+
+def test_a_users_agent_is_scored_in_changing_and_contextual_worlds(mine):
+    assert study(mine, NEW_FORMS, "--agent=study_agents.Stubborn") == 0
+    scores = rows(mine / "scorecard.csv", agent="study_agents.Stubborn")
+    assert [row["form"] for row in scores] == ["changes", "arms", "features"]
+    assert [float(row["mean"]) for row in scores] == pytest.approx([800, 0, 1000], abs=1e-6)
+    limits = 2 * np.sqrt(np.array([2 * 2, 2, 3 * 2]) * 2000)
+    assert [float(row["limit"]) for row in scores] == pytest.approx(limits)
+    assert [row["verdict"] for row in scores] == ["fails", "passes", "fails"]
+    assert [row["form"] for row in rows(mine / "scorecard.csv", agent="linucb")] == ["features"]
+    assert {FORMS["changes"].rule, "ignores features"} <= set(Page(mine / "report.html").texts)
+    assert list(rows(mine / "runs.csv")[0])[-2:] == ["reward", "dynamic_regret"]
+
+
+def test_generated_tables_are_as_described():
+    walks = generated({"kind": "walks", "step": 0.05}, 5000)["means"]
+    assert walks.shape == (5000, 8) and 0 <= walks.min() < 0.01 and 0.99 < walks.max() <= 1
+    assert np.diff(walks, axis=0).std() == pytest.approx(0.05, rel=0.05)  # Bounces shorten a few.
+    request = {"kind": "redrawn", "segments": 50, "low": 0.2, "high": 0.4}
+    means, others = (generated(request | {"seed": seed}, 100)["means"] for seed in (0, 1))
+    assert means.shape == (50, 8) and 0.2 <= means.min() < means.max() <= 0.4
+    assert (means != others).all() and (means == generated(request, 100)["means"]).all()
+    points, classes = generated({"kind": "rings"}, 400)["data"]
+    assert list(classes[np.linalg.norm(points, axis=1).argsort()]) == sorted([0, 1, 2, 3] * 100)

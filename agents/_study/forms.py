@@ -1,0 +1,70 @@
+"""The forms of problem. Each has its own agents, its own scorecard and its own limit on regret.
+
+To add one, list it in `FORMS`, and give it agents and worlds in `suite.toml`.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from .._core.problem import Problem
+
+
+@dataclass(frozen=True)
+class Form:
+    """An agent fails a world of S segments if its mean regret is over 2√(`width` · S · T).
+
+    Attributes:
+        agents: The suite's setting that lists its agents.
+        fits: Whether a problem, judged by a metric, has this form.
+        rule: The report's sentence on the measure and the limit.
+        fallback: The setting to read if a suite leaves `agents` out.
+    """
+
+    agents: str
+    fits: Callable[[Problem, str], bool]
+    width: Callable[[Problem], float]
+    rule: str
+    fallback: str | None = None
+
+
+def _arms(problem: Problem) -> int:
+    return max(problem.n_arms, 2)
+
+
+# In the report's order. A problem has the last form that fits it.
+FORMS = {
+    "arms": Form(
+        "arm_agents",
+        lambda problem, metric: True,
+        _arms,
+        "Regret is against the best fixed arm. The limit is 2√(KT), for K arms and T rounds.",
+    ),
+    "changes": Form(
+        "change_agents",
+        lambda problem, metric: metric == "dynamic_regret",
+        _arms,
+        "The best arm changes, and dynamic regret is against each round's best. The limit is "
+        "2√(SKT), for K arms and S segments.",
+        fallback="arm_agents",
+    ),
+    "features": Form(
+        "feature_agents",
+        lambda problem, metric: bool(problem.n_features),
+        lambda problem: _arms(problem) * (problem.n_features or 1),
+        "Regret is against the best arm for each round's features. The limit is 2√(SdKT), for K "
+        "arms, d features and S segments.",
+        fallback="arm_agents",
+    ),
+    "experts": Form(
+        "expert_agents",
+        lambda problem, metric: bool(problem.n_experts),
+        lambda problem: problem.n_arms * math.log(max(problem.n_experts or 0, 2)),
+        "Regret is against the best expert. The limit is 2√(TN ln K), for K experts on N arms, "
+        "which is EXP4's guarantee.",
+    ),
+}
+
+
+def form_of(problem: Problem, metric: str) -> str:
+    return next(name for name in reversed(FORMS) if FORMS[name].fits(problem, metric))
