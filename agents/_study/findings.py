@@ -30,7 +30,14 @@ def verdicts(worlds: Sequence[World], first: Sequence[str] = ()) -> Iterator[Fin
             elif titles:
                 clauses.append(f"{verb} {len(titles)} of {total} ({', '.join(titles)})")
         passing = f"passes in all {total} worlds" if total > 1 else "passes in its one world"
-        yield label, f" {listed(clauses) if clauses else passing}."
+        yield label, f"{_blindness(worlds, label)} {listed(clauses) if clauses else passing}."
+
+
+def _blindness(worlds: Sequence[World], label: str) -> str:
+    player = next((w.planned.players[label] for w in worlds if label in w.planned.players), None)
+    if player is None or not (player.ignores_advice or player.ignores_features):
+        return ""
+    return f", which ignores {'advice' if player.ignores_advice else 'features'},"
 
 
 def errors(study: Study) -> Iterator[Finding]:

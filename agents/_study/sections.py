@@ -59,7 +59,9 @@ def swatches(styles: Styles) -> dict[str, bytes]:
 
 def focus(study: Study, worlds: Sequence[World]) -> list[str]:
     played = [label for label in agents_in(worlds) if any(label in w.played for w in worlds)]
-    return [label for label in study.focus if label in played] or played[:1]
+    deaf = {k for w in worlds for k, player in w.planned.players.items() if player.ignores_advice}
+    chosen = [label for label in study.focus if label in played]
+    return [label for label in chosen if label not in deaf] or chosen or played[:1]
 
 
 def duels(worlds: Sequence[World], label: str) -> list[Duel]:
