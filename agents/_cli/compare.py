@@ -30,6 +30,8 @@ from .libraries import import_quickly
 from .outputs import CHANGING, check_not_output, plot_worlds, write_latex, write_tables
 
 _ARM_AGENTS = ("ftpl-spm", "ftpl-spm-rv", "tsallis-ftrl", "exp3", "ucb1", "thompson")
+# Each agent adds to the first run's compiling, so two of those make way for the portfolio.
+_PICTURED_AGENTS = ("ftpl-spm", "tsallis-ftrl", "ucb1", "thompson")
 _EXPERT_AGENTS = ("ftpl-spm", "ftpl-spm-rv", "tsallis-ftrl", "tsallis-spm", "exp4")
 _UNBOUNDED_AGENTS = ("epsilon-greedy", "ucb1", "gaussian-thompson", "gradient")
 _CHANGE_AGENTS = ("ftpl-spm-rv", "thompson", "exp3-s", "discounted-thompson", "sw-ucb", "glr-klucb")
@@ -194,12 +196,19 @@ def _evaluations(arguments: argparse.Namespace) -> dict[str, Evaluation]:
         for note in experiment.source.notes:
             print(printable(note), flush=True)
         # Worlds that stand side by side share a legend, and so their agents.
+        if recipes is None and name in _DEFAULT_WORLDS:
+            # A program may look any of the six up in the JSON.
+            rivals = _ARM_AGENTS if arguments.json else _PICTURED_AGENTS
+            recipes = labelled(_default_agents(experiment.problem, env, options, rivals))
         recipes = recipes or labelled(_default_agents(experiment.problem, env, options))
         evaluations[name] = Evaluation(experiment, recipes, arguments.runs)
     return evaluations
 
 
-def _default_agents(problem: Problem, env: str, options: dict[str, Any]) -> tuple[str, ...]:
+def _default_agents(
+    problem: Problem, env: str, options: dict[str, Any], rivals: tuple[str, ...] | None = None
+) -> tuple[str, ...]:
+    """`rivals` play beside the portfolio, where it suits the problem."""
     if problem.n_experts:
         return _EXPERT_AGENTS
     if problem.n_features and "Contextual/" in env:
@@ -207,8 +216,10 @@ def _default_agents(problem: Problem, env: str, options: dict[str, Any]) -> tupl
     changes = "Bandit/Piecewise" in env or ("Bandit/Testbed" in env and options.get("drift"))
     if problem.unbounded and not problem._may_be_bounded:
         return (*_UNBOUNDED_AGENTS, _UNBOUNDED_TRACKER) if changes else _UNBOUNDED_AGENTS
-    agents = _CHANGE_AGENTS if changes else _ARM_AGENTS
-    return (*agents, _PORTFOLIO) if problem.n_arms <= _MAX_PORTFOLIO_ARMS else agents
+    usual = _CHANGE_AGENTS if changes else _ARM_AGENTS
+    if (changes or rivals) and problem.n_arms <= _MAX_PORTFOLIO_ARMS:
+        return (*(rivals or usual), _PORTFOLIO)
+    return usual
 
 
 def _feature_agents(problem: Problem) -> tuple[str, ...]:

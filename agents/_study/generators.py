@@ -27,7 +27,7 @@ def _walks(rng: np.random.Generator, horizon: int, n_arms: Any, step: Any) -> di
     """For `Bandit/Piecewise-v0`: each mean takes normal steps, and bounces off 0 and 1."""
     steps = rng.normal(0, check.number("step", step, 0, 1), _shape(horizon, "n_arms", n_arms))
     free = rng.uniform(size=steps.shape[1]) + steps.cumsum(axis=0)
-    return {"means": 1 - np.abs(free % 2 - 1)}
+    return {"means": 1 - np.abs(free % 2 - 1), "horizon": horizon}
 
 
 def _rings(rng: np.random.Generator, horizon: int, n_arms: Any, n_features: Any) -> dict[str, Any]:

@@ -195,6 +195,12 @@ def test_the_default_adds_a_changing_world_and_the_portfolio(capsys):
     assert float(row["dynamic_regret"]) == pytest.approx(results.mean("portfolio").mean)
 
 
+def test_the_default_json_names_six_agents_and_the_portfolio(capsys):
+    agents = json.loads(output(capsys, "compare", *SMALL, "--json"))["agents"]
+    six = ["ftpl-spm", "ftpl-spm-rv", "tsallis-ftrl", "exp3", "ucb1", "thompson"]
+    assert list(agents) == [*six, "portfolio"]
+
+
 def test_settings_that_suit_only_three_worlds_still_play_them(capsys):
     flags = "--set=n_arms=40", "--horizon=2", "--runs=2", "--json"
     document = json.loads(output(capsys, "compare", *flags))
