@@ -35,7 +35,7 @@ _PICTURED_AGENTS = ("ftpl-spm", "tsallis-ftrl", "ucb1", "thompson")
 _EXPERT_AGENTS = ("ftpl-spm", "ftpl-spm-rv", "tsallis-ftrl", "tsallis-spm", "exp4")
 _UNBOUNDED_AGENTS = ("epsilon-greedy", "ucb1", "gaussian-thompson", "gradient")
 _CHANGE_AGENTS = ("ftpl-spm-rv", "thompson", "exp3-s", "discounted-thompson", "sw-ucb", "glr-klucb")
-_PORTFOLIO, _MAX_PORTFOLIO_ARMS = "portfolio", 32  # Its round's cost grows with the arms, squared.
+_PORTFOLIO, _MAX_PORTFOLIO_ARMS = "portfolio", 32  # Its rounds grow costly with more arms.
 _UNBOUNDED_TRACKER = "epsilon-greedy:step=0.1"
 # The constrained adversary is the one that both UCB1 and Thompson sampling fail against.
 _DEFAULT_WORLDS = {
