@@ -177,22 +177,15 @@ def _evaluations(arguments: argparse.Namespace) -> dict[str, Evaluation]:
     evaluations = {}
     recipes = labelled(arguments.agent) if arguments.agent else None
     for name, (env, options) in _worlds(arguments).items():
-        try:
-            experiment = plan_experiment(
-                env,
-                options,
-                arguments.horizon,
-                arguments.seed,
-                arguments.checkpoints,
-                arguments.loop,
-                arguments.delay,
-            )
-        except (ValueError, TypeError) as error:
-            if name != CHANGING:
-                raise
-            # The other three have taken these settings, such as a list of gaps.
-            print(printable(f"The changing world is left out: {error}"), flush=True)
-            continue
+        experiment = plan_experiment(
+            env,
+            options,
+            arguments.horizon,
+            arguments.seed,
+            arguments.checkpoints,
+            arguments.loop,
+            arguments.delay,
+        )
         for note in experiment.source.notes:
             print(printable(note), flush=True)
         # Worlds that stand side by side share a legend, and so their agents.

@@ -201,8 +201,8 @@ def test_the_default_json_names_six_agents_and_the_portfolio(capsys):
     assert list(agents) == [*six, "portfolio"]
 
 
-def test_settings_that_suit_only_three_worlds_still_play_them(capsys):
+def test_many_arms_and_few_rounds_play_without_the_portfolio(capsys):
     flags = "--set=n_arms=40", "--horizon=2", "--runs=2", "--json"
     document = json.loads(output(capsys, "compare", *flags))
-    assert len(document["worlds"]) == 3 and "changing" not in document
+    assert len(document["worlds"]) == 3 and document["changing"]["horizon"] == 2
     assert "portfolio" not in document["agents"]
