@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 import numpy as np
 
 from bandit_envs._internal import Aspect, Setting
-from bandit_envs._jit import Flags, Floats, Ints
+from bandit_envs._jit import Flags, Floats, Ints, Kernel
 from bandit_envs._jit.random import Stream
 
 from .fields import Mark, lengths, marked
@@ -15,6 +15,7 @@ from .state import AgentState, Kernels
 from .ticket import Ticket
 
 S = TypeVar("S", bound=AgentState)
+_OUT_OF_THE_RACE = 1e18  # The total loss of a removed arm.
 
 
 class Algorithm(Generic[S]):
@@ -27,6 +28,7 @@ class Algorithm(Generic[S]):
     _kernels: Kernels
     _setting: Setting
     _options: dict[str, Any]
+    _cut: S | None = None  # The latest state over some of the arms, whose room is used again.
 
     @classmethod
     def _with_recipes(cls, options: dict[str, Any]) -> dict[str, Any]:
@@ -44,6 +46,10 @@ class Algorithm(Generic[S]):
 
     def _kernels_in_use(self) -> Kernels:
         return self._kernels
+
+    def _chance_of_choice(self) -> Kernel[float] | None:
+        """A kernel of the state and the arm just chosen, if it is quicker than `chances`."""
+        return None
 
     def _obstacle(self) -> str | None:
         """Why its kernels cannot play without Python, if they cannot."""
@@ -84,10 +90,12 @@ class Algorithm(Generic[S]):
 
         It shares the arrays that are not by arm, so it either replaces `state` or only chooses.
         """
-        setting = dataclasses.replace(self._setting, n_arms=len(arms) + n_new)
-        other = self._blank_state(setting, state.rng)
+        size, other = len(arms) + n_new, self._cut
+        if n_new or other is None or len(other.chances) != size:
+            other = self._blank_state(dataclasses.replace(self._setting, n_arms=size), state.rng)
+            self._cut = None if n_new else other
         other.features = state.features
-        self._take_over(other, state, arms, Mark.BY_ARM if not setting.n_experts else None)
+        self._take_over(other, state, arms, None if self._setting.n_experts else Mark.BY_ARM)
         return other
 
     def _take_over(self, new: S, old: S, kept: Ints, axis: Mark | None = Mark.BY_EXPERT) -> None:
@@ -105,6 +113,13 @@ class Algorithm(Generic[S]):
                 entries[len(kept) :] = entries[: len(kept)].min()
         self._refresh(new)
 
+    def _retire(self, state: S, choice: int) -> None:
+        """Put a removed arm, or its expert, so far behind that it sways nothing that is learnt."""
+        for name in marked(type(state), Mark.TOTAL_LOSS):
+            if len(totals := getattr(state, name)):
+                totals[choice] = _OUT_OF_THE_RACE
+        self._refresh(state)
+
     def _charge_absent(self, state: S, absent: Flags, loss: float) -> None:
         """Keep the standing of arms that were unavailable, while the others gather losses."""
         if totals := marked(type(state), Mark.TOTAL_LOSS, Mark.BY_ARM):
@@ -118,6 +133,8 @@ class Algorithm(Generic[S]):
 
 def widened_row(part: Ticket, whole: Ticket, arms: Ints) -> Floats:
     """The row of a ticket over some arms, laid out as one over all. The others get zeros."""
+    if part.lengths == whole.lengths:
+        return part.read()
     row, places, wide = part.read(), part.places(), np.zeros(len(whole.slots))
     by_arm = marked(type(whole), Mark.BY_ARM)
     for name, place in whole.places().items():

@@ -27,14 +27,16 @@ from .decisions import (
     OpenDecisions,
     as_list,
     check_one_id,
-    checked_mask,
     looks_like_arms,
 )
+from .desk import Desk
 from .fitting import arguments_for
-from .observations import mask_advice, read_advice, read_features
+from .observations import mask_advice, read_advice, read_features, rows_of
+from .roster import Roster, names_and_count
 from .saving import book_entries, state_entries, write_archive
 
 T = TypeVar("T")
+Arms = Iterable[int | str]
 NO_ARM = -1
 STREAM_TAG = 0xA6E47  # Keeps the stream apart from that of an environment with the same seed.
 # Each of this package's classes that gives itself a `name`, in the order of their definition.
@@ -68,6 +70,7 @@ class BuiltInAgent(Algorithm[S]):
 
     Args:
         n_arms: The number of arms.
+        arms: A name for each arm, in place of `n_arms`.
         n_experts: The number of experts, for an agent that has an expert form.
         n_features: The number of features in an observation, for an agent that learns from them.
         encoding: A `FeatureEncoding`, in place of `n_features`. An observation may then also be a
@@ -80,7 +83,7 @@ class BuiltInAgent(Algorithm[S]):
         clip: Take a reward outside that range as its nearer end. It is otherwise an error.
 
     Attributes:
-        n_arms: The number of arms.
+        n_arms: The number of arms, with any that have been removed.
         n_experts: The number of experts, or `None` if the agent takes no advice.
         n_features: The number of features, or `None` if the agent takes none.
     """
@@ -101,7 +104,8 @@ class BuiltInAgent(Algorithm[S]):
     def __init__(
         self,
         *,
-        n_arms: int,
+        n_arms: int | None = None,
+        arms: Iterable[str] | None = None,
         n_experts: int | None = None,
         n_features: int | None = None,
         encoding: FeatureEncoding | None = None,
@@ -111,15 +115,17 @@ class BuiltInAgent(Algorithm[S]):
         clip: bool = False,
         **options: Any,
     ) -> None:
+        names, n_arms = names_and_count(type(self).__name__, arms, n_arms)
         setting = Setting.checked(n_arms, n_experts, encoded_size(encoding, n_features))
         if vars(self).setdefault("_setting", setting) != setting:
             raise ValueError("An agent's sizes are fixed when it is made. Make a new agent.")
-        self._encoding = encoding
+        self._roster, self._encoding = Roster(setting.n_arms, names), encoding
+        self._lock = threading.RLock()
         unbounded = Aspect.UNBOUNDED in self._supports
         self._rewards = RewardRule.checked(low, high, clip, may_be_unbounded=unbounded)
         self._options = self._completed_options(**options)
         self._kernels = self._kernels_in_use()
-        require_memory(120 * setting.n_choices + 12 * setting.context_size, "This agent")
+        self._require_room(setting)
         entropy = None if seed is None else check.whole("seed", seed, low=0)
         key = np.random.SeedSequence(entropy, spawn_key=(STREAM_TAG,)).generate_state(1, np.uint64)
         self._state = self._blank_state(setting, Stream(state=int(key.view(np.int64)[0])))
@@ -135,11 +141,23 @@ class BuiltInAgent(Algorithm[S]):
         """What lets this agent take a raw row as an observation, or `None`."""
         return self._encoding
 
+    @property
+    def arm_names(self) -> tuple[str, ...] | None:
+        """The name of each arm, in the order of their numbers, or `None` if they have none."""
+        return self._roster.names
+
+    @property
+    def removed_arms(self) -> list[int]:
+        """The numbers of the arms that have been removed."""
+        return sorted(self._roster.removed)
+
     # Simulation.
 
     def act(self, obs: Any = None) -> int:
         """Choose an arm. A second `act` replaces one that has had no `update`."""
-        if self._has_context:
+        if self._must_prepare:
+            if self._roster.removed:
+                return self._act_among_the_rest(obs)
             self._read_context(obs)
         self._awaited = arm = self._choose()
         return arm
@@ -153,11 +171,10 @@ class BuiltInAgent(Algorithm[S]):
         self._learn(arm, reward)
         self._awaited = NO_ARM
 
-    def probabilities(self, obs: Any = None, available: Iterable[int] | None = None) -> Floats:
+    def probabilities(self, obs: Any = None, available: Arms | None = None) -> Floats:
         """The chance of each arm in the coming round. Changes no state."""
-        mask = self._checked_mask(obs, available)
         with self._lock:
-            state, arms = self._state_for(obs, mask)
+            state, arms = self._state_for(obs, self._checked_mask(obs, available))
             probabilities = np.zeros(self.n_arms)
             probabilities[slice(None) if arms is None else arms] = self._arm_chances(state)
             return probabilities
@@ -171,27 +188,34 @@ class BuiltInAgent(Algorithm[S]):
 
     # Service.
 
-    def decide(self, obs: Any = None, available: Iterable[int] | None = None) -> Decision:
-        """Choose among the `available` arm numbers (by default, all) and keep the decision open."""
-        mask = self._checked_mask(obs, available)
+    def decide(self, obs: Any = None, available: Arms | None = None) -> Decision:
+        """Choose among the `available` arms (by default, all) and keep the decision open."""
         with self._lock:
-            state, arms = self._state_for(obs, mask)
-            with self._ticket_borrowed():
-                chances = self._arm_chances(state)
-                choice = self._kernels.choose.raw(state.address)
-                self._kernels.weigh.raw(state.address)
-                whole = self._state.ticket
-                ticket = whole.read() if arms is None else widened_row(state.ticket, whole, arms)
-            arm = choice if arms is None else int(arms[choice])
-            id = self._open.add(Open(arm, ticket, None if arms is None else mask))
-            return Decision(id, arm, min(float(chances[choice]), 1.0))
+            if obs is None and available is None:
+                return self._decide(None, self._roster.in_play)
+            return self._decide(obs, self._checked_mask(obs, available))
+
+    def decide_many(self, observations: Any, available: Arms | None = None) -> list[Decision]:
+        """`decide` several times over. One bad entry changes nothing.
+
+        Args:
+            observations: A matrix, a frame or a list with a row for each decision. For an agent
+                that takes no observation, how many decisions to make.
+            available: The arms that may be played, in all of these decisions.
+        """
+        with self._lock:
+            mask = self._roster.mask(available)
+            return [self._decide(obs, mask) for obs in self._checked_batch(observations)]
 
     def learn(self, id: int, reward: float) -> None:
         """Give an open decision its reward. Rewards may come in any order, or never."""
-        check_one_id(id)
-        reward = self._rewards.scaled(reward)
+        if type(id) is not int:
+            check_one_id(id)
+        if type(reward) is not float or not self._least <= reward <= self._most:
+            reward = self._rewards.scaled(reward)
         with self._lock:
-            self._learn_from(self._open.close(id), reward)
+            decision = self._open.by_id.pop(id, None) if type(id) is int else None
+            self._learn_from(decision or self._open.close(id), reward)
 
     def learn_many(self, ids: Iterable[int], rewards: Iterable[float]) -> None:
         """`learn` for each of several decisions, in order. One bad entry changes nothing."""
@@ -208,6 +232,34 @@ class BuiltInAgent(Algorithm[S]):
             self._open.require_open(listed)
             for id, reward in zip(listed, checked, strict=True):
                 self._learn_from(self._open.close(id), reward)
+
+    def add_arm(self, name: str | None = None) -> int:
+        """Add an arm, and return its number. With experts, the advice must then cover it too."""
+        with self._lock:
+            roster, book = self._roster.with_arm(name), self._open
+            self._require_room(Setting.checked(roster.size, self.n_experts, self.n_features))
+            if self._awaited != NO_ARM:
+                self._kernels.weigh.raw(self._state.address)
+            ticket, narrow = self._state.ticket, self._row_layout()
+            rows = np.vstack([ticket.read(), book.rows(len(ticket.slots))])
+            self._add_arms(1)
+            growth = np.subtract(self._row_layout(), narrow)
+            rows = np.insert(
+                rows, np.repeat(np.cumsum(narrow, dtype=int), growth.astype(int)), 0, 1
+            )
+            self._state.ticket.write(rows[0])
+            book.widen(rows[1:], None if self.n_experts else roster.size - 1)
+            self._roster = roster
+            return roster.size - 1
+
+    def remove_arm(self, arm: int | str) -> None:
+        """Never play this arm again. Its open decisions can still be given their rewards."""
+        with self._lock:
+            roster = self._roster.without(arm)
+            with self._ticket_borrowed():
+                self._remove_arm(roster.removed[-1])
+            self._roster = roster
+            self._connect()
 
     @property
     def open_decisions(self) -> list[int]:
@@ -257,6 +309,10 @@ class BuiltInAgent(Algorithm[S]):
                 "arguments": self._arguments(),
                 "extra_entries": self._extra_entries,
             }
+            if self._roster.n_added:
+                header["n_added"] = self._roster.n_added
+            if self._roster.removed:
+                header["removed"] = self.removed_arms
             if self._encoding is not None:
                 header["encoding"] = self._encoding.to_dict()
             arrays = state_entries(self._state) | book_entries(self._open, self._state, self.n_arms)
@@ -281,14 +337,44 @@ class BuiltInAgent(Algorithm[S]):
         """The agents within this one. Their tickets lie in turn in its ticket's `parts`."""
         return {}
 
+    def _row_layout(self) -> list[int]:
+        """The length of each field in a ticket's row, with those of the parts spelt out."""
+        layout = []
+        for name, place in self._state.ticket.places().items():
+            if name == "parts":
+                layout += [n for part in self._parts().values() for n in part._row_layout()]
+            else:
+                layout.append(place.stop - place.start if isinstance(place, slice) else 1)
+        return layout
+
+    def _require_room(self, setting: Setting) -> None:
+        require_memory(120 * setting.n_choices + 12 * setting.context_size, "This agent")
+
     def _add_arms(self, count: int) -> None:
-        state = self._state_over(self._state, np.arange(self.n_arms), count)
-        self._setting = dataclasses.replace(self._setting, n_arms=self.n_arms + count)
-        self._state = state
+        old = self._setting
+        # The new state's constants must be those of an agent that was made with all of its arms.
+        self._setting = dataclasses.replace(old, n_arms=old.n_arms + count)
+        try:
+            self._state = self._state_over(self._state, np.arange(old.n_arms), count)
+        except BaseException:
+            self._setting = old
+            raise
         self._connect()
 
+    def _remove_arm(self, arm: int) -> None:
+        if not self.n_experts:
+            self._retire(self._state, arm)
+
+    def _need_for_python(self) -> str | None:
+        """Why its kernels alone would not play as `act` and `update` do, if they would not."""
+        return "an arm has been removed from it" if self._roster.removed else self._obstacle()
+
     def _arguments(self) -> dict[str, Any]:
-        return self._setting.arguments() | self._own_arguments()
+        sizes = self._setting.arguments()
+        if names := self._roster.names:
+            del sizes["n_arms"]
+            sizes = {"arms": list(names)} | sizes
+        return sizes | self._own_arguments()
 
     def _own_arguments(self) -> dict[str, Any]:
         """An option that was left as None is not listed."""
@@ -297,8 +383,10 @@ class BuiltInAgent(Algorithm[S]):
 
     def _connect(self) -> None:
         self._least, self._most = map(float, self._rewards.unchanged)
-        self._lock = threading.RLock()
         self._has_context = self._setting.context is not None
+        self._must_prepare = self._has_context or bool(self._roster.removed)
+        self._cut = None
+        self._desk: Desk | None = None  # The first decision makes it.
         self._has_features = self.n_features is not None
         self._choose = self._kernels.choose.bound(self._state)
         self._learn = self._kernels.learn.bound(self._state)
@@ -309,12 +397,90 @@ class BuiltInAgent(Algorithm[S]):
         else:
             read_advice(self._state, obs, self._extra_entries)
 
+    def _act_among_the_rest(self, obs: Any) -> int:
+        arm, row = self._draw(*self._state_for(obs, self._roster.in_play))
+        self._state.ticket.write(row)
+        self._awaited = arm
+        return arm
+
+    def _draw(self, state: S, arms: Ints | None) -> tuple[int, Floats]:
+        """An arm, and the row of its finished ticket, as they are in the whole state."""
+        choice = self._kernels.choose.raw(state.address)
+        self._kernels.weigh.raw(state.address)
+        if arms is None:
+            return choice, self._state.ticket.read()
+        return int(arms[choice]), widened_row(state.ticket, self._state.ticket, arms)
+
+    def _new_desk(self) -> Desk | None:
+        if not (self.n_experts or self._obstacle()):
+            self._desk = Desk(self._state, self._kernels, self._chance_of_choice())
+        return self._desk
+
+    def _decide(self, obs: Any, mask: Flags | None) -> Decision:
+        """Every decision is made here, under the lock."""
+        if mask is None and self._awaited < 0 and (desk := self._desk or self._new_desk()):
+            if self._has_context:
+                self._read_context(obs)
+            arm = desk.decide()
+            chance, row = desk.chance[0], desk.row.tobytes()
+        else:
+            state, arms = self._state_for(obs, mask)
+            with self._ticket_borrowed():
+                chances = self._arm_chances(state)
+                arm, ticket = self._draw(state, arms)
+            chance = min(float(chances[arm if arms is None else arms.searchsorted(arm)]), 1.0)
+            row = ticket.tobytes()
+            if arms is None or mask is self._roster.in_play:
+                mask = None  # No arm has to be charged for its absence.
+        book, names = self._open, self._roster.names
+        id = book.next_id
+        book.by_id[id] = arm, row, mask
+        book.next_id = id + 1
+        if len(book.by_id) > book.limit:
+            book.expire_excess()
+        return Decision(id, arm, chance, names[arm] if names else None)
+
     def _learn_from(self, decision: Open, reward: float) -> None:
+        arm, row, mask = decision
+        if mask is None and self._awaited < 0 and (desk := self._desk):
+            desk.row[:] = row
+            desk.learn(arm, reward)
+            return
         with self._ticket_borrowed():
-            self._state.ticket.write(decision.ticket)
-            if decision.available is not None:
-                self._charge_absent(self._state, ~decision.available, 1.0 - reward)
-            self._learn(decision.arm, reward)
+            self._state.ticket.write(np.frombuffer(row))
+            if mask is not None:
+                self._charge_absent(self._state, ~mask, 1.0 - reward)
+            self._learn(arm, reward)
+
+    def _checked_batch(self, observations: Any) -> list[Any]:
+        if isinstance(observations, int | np.integer):
+            if self._has_context:
+                raise ValueError(
+                    f"This {self.name} agent needs an observation for each decision, so give "
+                    "decide_many() a row for each, and not their number."
+                )
+            count, rows = check.whole("The number of decisions", observations, low=0), None
+        else:
+            rows = rows_of(observations, self._encoding)
+            count = len(rows)
+            if count and not self._has_context and looks_like_arms(rows):
+                raise ValueError(
+                    f"decide_many() takes a number of decisions, not {check.shown(observations)}. "
+                    "To choose among some arms, pass them as available=[...]."
+                )
+        if count > self._open.limit:
+            raise ValueError(
+                f"Some of {count:,} decisions would expire at once, as max_open is "
+                f"{self._open.limit:,}. Raise it, or ask for fewer."
+            )
+        if rows is None or not self._has_context:
+            return [None] * count
+        for place, obs in enumerate(rows):
+            try:
+                self._read_context(obs)
+            except ValueError as fault:
+                raise ValueError(f"Row {place} of the observations is bad. {fault}") from None
+        return rows
 
     def _checked_mask(self, obs: Any, available: Any) -> Flags | None:
         if available is None and not self._is_shown_observations and looks_like_arms(obs):
@@ -323,7 +489,7 @@ class BuiltInAgent(Algorithm[S]):
                 "any arm. To choose among some arms, pass them as available=[...].",
                 stacklevel=3,
             )
-        return checked_mask(available, self.n_arms)
+        return self._roster.mask(available)
 
     def _checked_arm(self, arm: Any) -> int:
         number = check.arm_number("The arm", arm, self.n_arms)
@@ -379,11 +545,11 @@ class BuiltInAgent(Algorithm[S]):
             state.ticket.write(waiting)
 
     def __getstate__(self) -> dict[str, Any]:
-        local = ("_lock", "_choose", "_learn")
+        local = ("_lock", "_choose", "_learn", "_desk", "_cut")
         return {name: value for name, value in vars(self).items() if name not in local}
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:
-        vars(self).update(attributes)
+        vars(self).update(attributes, _lock=threading.RLock())
         self._connect()
 
     def __copy__(self) -> Self:

@@ -2,16 +2,17 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, TypedDict
 
 from bandit_envs import FeatureEncoding
 from bandit_envs._internal import Aspect
 from bandit_envs._internal import checks as check
 
-# The keywords that `make_agent` takes from the problem, and what each needs of the algorithm.
+# The keywords that describe the problem, and what each needs of the algorithm.
 FROM_PROBLEM = {
     "n_arms": Aspect.NONE,
+    "arms": Aspect.NONE,
     "n_experts": Aspect.ADVICE,
     "n_features": Aspect.FEATURES,
     "encoding": Aspect.FEATURES,
@@ -21,7 +22,8 @@ FROM_PROBLEM = {
 class SharedOptions(TypedDict, total=False):
     """An algorithm's constructor passes these on to that of `BuiltInAgent`."""
 
-    n_arms: int
+    n_arms: int | None
+    arms: Iterable[str] | None
     n_experts: int | None
     n_features: int | None
     encoding: FeatureEncoding | None

@@ -3,18 +3,18 @@
 from collections import OrderedDict
 from collections.abc import Collection, Iterable, Mapping, Set
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, cast
 
 import numpy as np
 
 from bandit_envs._internal import checks as check
-from bandit_envs._jit import Flags, Floats
+from bandit_envs._jit import Flags, Matrix
 
 DEFAULT_MAX_OPEN = 100_000
 _MAX_OPEN_BYTES = 2**30
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False, repr=False)
 class Decision:
     """One choice of an arm.
 
@@ -22,11 +22,23 @@ class Decision:
         id: Pass it to `learn` with the reward. An agent numbers its decisions from 0.
         arm: The arm to play.
         probability: The chance with which that arm was chosen.
+        name: The arm's name, or `None` if the agent's arms have none.
     """
 
     id: int
     arm: int
     probability: float
+    name = cast("str | None", None)  # It is no field, so that `astuple` gives the three above.
+
+    def __init__(self, id: int, arm: int, probability: float, name: str | None = None) -> None:
+        own = self.__dict__
+        own["id"], own["arm"], own["probability"] = id, arm, probability
+        if name is not None:
+            own["name"] = name
+
+    def __repr__(self) -> str:
+        listed = ", ".join(f"{key}={value!r}" for key, value in vars(self).items())
+        return f"{type(self).__name__}({listed})"
 
 
 class UnknownDecisionError(KeyError, ValueError):
@@ -35,10 +47,8 @@ class UnknownDecisionError(KeyError, ValueError):
     __str__ = ValueError.__str__
 
 
-class Open(NamedTuple):
-    arm: int
-    ticket: Floats
-    available: Flags | None
+# The arm, the bytes of the ticket's row, and the arms that were available if some were not.
+Open = tuple[int, bytes, Flags | None]
 
 
 class OpenDecisions:
@@ -51,11 +61,16 @@ class OpenDecisions:
         self.last_expired = -1
         self.by_id: OrderedDict[int, Open] = OrderedDict()
 
-    def add(self, decision: Open) -> int:
-        self.by_id[self.next_id] = decision
-        self.next_id += 1
-        self.expire_excess()
-        return self.next_id - 1
+    def rows(self, width: int) -> Matrix:
+        joined = b"".join(row for _, row, _ in self.by_id.values())
+        return np.frombuffer(joined).reshape(len(self.by_id), width)
+
+    def widen(self, rows: Matrix, n_arms: int | None) -> None:
+        """After an arm is added to `n_arms`. No open decision could have played it."""
+        old_arms = None if n_arms is None else np.arange(n_arms + 1) < n_arms
+        for row, (id, (arm, _, mask)) in zip(rows, list(self.by_id.items()), strict=True):
+            wide = old_arms if mask is None else np.append(mask, False)
+            self.by_id[id] = arm, row.tobytes(), wide
 
     def expire_excess(self) -> None:
         while len(self.by_id) > self.limit:
@@ -129,25 +144,3 @@ def looks_like_arms(obs: Any) -> bool:
 def _is_several(value: Any) -> bool:
     is_scalar = isinstance(value, str | bytes) or getattr(value, "ndim", 1) == 0
     return isinstance(value, Iterable) and not is_scalar
-
-
-def checked_mask(available: Any, n_arms: int) -> Flags | None:
-    """The available arms as flags, or `None` if all are available."""
-    if available is None:
-        return None
-    try:
-        arms = list(available)
-    except TypeError:
-        raise ValueError(
-            f"available must be a list of arm numbers, not {check.shown(available)}."
-        ) from None
-    if not arms:
-        raise ValueError("available is empty: at least one arm must be available.")
-    numbers = [check.arm_number("Each arm in available", arm, n_arms) for arm in arms]
-    # A 0 or 1 for every arm would otherwise be read as "arms 0 and 1".
-    looks_like_flags = len(numbers) == n_arms > len(set(numbers)) and max(numbers) <= 1
-    if looks_like_flags or any(isinstance(arm, bool | np.bool_) for arm in arms):
-        raise ValueError("available lists arm numbers, not flags: use np.flatnonzero(flags).")
-    mask = np.zeros(n_arms, np.bool_)
-    mask[numbers] = True
-    return None if mask.all() else mask

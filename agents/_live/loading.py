@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from bandit_envs import FeatureEncoding
+from bandit_envs._internal import checks as check
 from bandit_envs._internal import user_path
 from bandit_envs._jit import Matrix
 
 from .._core.fields import is_possible
 from .agent import ALGORITHMS, NO_ARM, BuiltInAgent
-from .decisions import Open
 from .migrations import MIGRATIONS
+from .roster import Roster, names_and_count
 from .saving import BOOK_FIELDS, FORMAT, VERSION, Arrays, Header, saved_fields
 
 
@@ -73,13 +74,28 @@ def _restored(header: Header, arrays: Arrays) -> BuiltInAgent[Any]:
     arguments = header["arguments"]
     if "encoding" in header:
         arguments = arguments | {"encoding": FeatureEncoding.from_dict(header["encoding"])}
-    agent = classes[header["agent"]](seed=0, **arguments)
+    agent = _with_its_arms(classes[header["agent"]], arguments, header)
     agent._extra_entries = int(header["extra_entries"])
     agent._awaited = _read(arrays, "awaited", "i")
     if not NO_ARM <= agent._awaited < agent.n_arms:
         raise SavedAgentError("it names an arm that does not exist")
     _restore_state(agent, arrays)
     _restore_book(agent, arrays)
+    return agent
+
+
+def _with_its_arms(cls: Any, arguments: dict[str, Any], header: Header) -> BuiltInAgent[Any]:
+    """It is made with its first arms and then grown, as its parts' defaults depend on those."""
+    names, size = names_and_count(cls.name, arguments.get("arms"), arguments.get("n_arms"))
+    n_added = check.whole("n_added", header.get("n_added", 0), low=0)
+    first = arguments | {"arms": None, "n_arms": size - n_added}
+    agent: BuiltInAgent[Any] = cls(seed=0, **first)
+    if n_added:
+        agent._add_arms(n_added)
+    agent._roster = Roster(agent.n_arms, names, n_added=n_added)
+    for arm in header.get("removed", ()):
+        agent._roster = agent._roster.without(arm)
+    agent._connect()
     return agent
 
 
@@ -116,7 +132,7 @@ def _restore_book(agent: BuiltInAgent[Any], arrays: Arrays) -> None:
     if book.limit < max(count, 1) or (np.diff([-1, *ids, book.next_id]) <= 0).any():
         raise SavedAgentError("its list of open decisions is damaged")
     for id, arm, ticket, has_mask in zip(ids.tolist(), arms.tolist(), tickets, masked, strict=True):
-        book.by_id[id] = Open(arm, ticket, next(masks) if has_mask else None)
+        book.by_id[id] = arm, ticket.tobytes(), next(masks) if has_mask else None
 
 
 def _ticket_rows(

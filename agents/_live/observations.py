@@ -10,6 +10,7 @@ from bandit_envs._internal import MAX_FEATURE, checked_advice, checked_features,
 from bandit_envs._jit import Flags, kernel
 
 from .._core.state import AgentState
+from .decisions import as_list
 
 
 @kernel
@@ -43,6 +44,18 @@ def mask_advice(state: AgentState, mask: Flags) -> None:
     advice *= mask
     advice[~advice.any(axis=1)] = mask  # An expert with no advice left has no preference.
     advice /= advice.sum(axis=1, keepdims=True)
+
+
+def rows_of(observations: Any, encoding: FeatureEncoding | None) -> list[Any]:
+    """One observation for each row of a matrix, a frame or a list."""
+    if not hasattr(observations, "columns"):
+        return as_list("The observations", observations)
+    if encoding is None:
+        return list(np.asarray(observations))
+    for method in ("to_dicts", "to_pylist"):  # Polars and Arrow.
+        if hasattr(type(observations), method):
+            return list(getattr(observations, method)())
+    return list(observations.to_dict("records"))
 
 
 def read_features(state: AgentState, obs: Any, encoding: FeatureEncoding | None = None) -> None:

@@ -3,6 +3,8 @@
 Format 2 is an uncompressed NumPy `.npz` archive with no pickles. Its entries are:
 
 - `header`: UTF-8 JSON that names the format, its version, the agent and its arguments;
+  if there are any, it also has the `encoding`, the count `n_added` of arms that were added, and
+  the numbers of those `removed`;
 - `generator`, and `awaited`: the arm of an `act` that waits for its `update`, or −1;
 - `state.<field>` for each field that the algorithm declares as saved, unless it is empty;
 - `ticket.<field>` for the waiting `act`, and `open.ticket.<field>` with a row for each decision;
@@ -55,14 +57,14 @@ def state_entries(state: AgentState) -> Arrays:
 
 def book_entries(book: OpenDecisions, state: AgentState, n_arms: int) -> Arrays:
     decisions, ticket = list(book.by_id.values()), state.ticket
-    masks = [each.available for each in decisions if each.available is not None]
-    rows = np.array([each.ticket for each in decisions]).reshape(len(decisions), len(ticket.slots))
+    masks = [mask for _, _, mask in decisions if mask is not None]
+    rows = book.rows(len(ticket.slots))
     return {
         **{f"open.{name}": np.array(getattr(book, name), np.int64) for name in BOOK_FIELDS},
         "open.ids": np.array(list(book.by_id), np.int64),
-        "open.arms": np.array([each.arm for each in decisions], np.int64),
+        "open.arms": np.array([arm for arm, _, _ in decisions], np.int64),
         **{f"open.ticket.{name}": rows[:, at] for name, at in ticket.places().items()},
-        "open.masked": np.array([each.available is not None for each in decisions], np.bool_),
+        "open.masked": np.array([mask is not None for _, _, mask in decisions], np.bool_),
         "open.masks": np.array(masks, np.bool_).reshape(-1, n_arms),
     }
 

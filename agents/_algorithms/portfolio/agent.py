@@ -178,6 +178,11 @@ class Portfolio(BuiltInAgent[PortfolioState]):
         self._state = state
         self._connect()
 
+    def _remove_arm(self, arm: int) -> None:
+        self._master._retire(self._master._state, len(self._members) + arm)
+        for member in self._built_in_members():
+            member._remove_arm(arm)
+
     def _state_for(self, obs: Any, mask: Flags | None) -> tuple[PortfolioState, Ints | None]:
         """Under a mask, each member chooses among the available arms, and the master is whole."""
         state, _ = super()._state_for(obs, None)

@@ -62,7 +62,7 @@ def new_member(recipe: Recipe, problem: Problem, seed: int) -> Any:
     agent = recipe.make(problem, seed)
     if isinstance(agent, BuiltInAgent) and agent._importance_weighted:
         raise _cannot_learn(recipe, "it weights each reward by the chance of its own choice")
-    if type(agent) in ALGORITHMS and not agent._obstacle():
+    if type(agent) in ALGORITHMS and not agent._need_for_python():
         return _with_plain_rewards(agent)
     if problem.n_arms > 1:
         trial, obs = recipe.make(problem, seed), np.zeros(problem.n_features or 1, np.float32)

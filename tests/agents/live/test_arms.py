@@ -1,0 +1,191 @@
+"""Named, added and removed arms, and batches of decisions."""
+
+import copy
+import dataclasses
+import json
+import pickle
+import threading
+from pathlib import Path
+
+import numpy as np
+import pytest
+from live_support import ADVICE, FEATURES, FORMS, fresh, obs_for, settle, trained, visible_state
+
+from bandit_agents import EXP3, UCB1, Decision, LinUCB, evaluate, load_agent
+from bandit_envs import FeatureEncoding
+
+NAMES = ["a", "b", "c", "d"]
+every_form = pytest.mark.parametrize("form", FORMS)
+
+
+def obs(agent):
+    if agent.n_experts:
+        advice = np.pad(ADVICE, ((0, 0), (0, agent.n_arms - 4)), constant_values=0.25)
+        return (advice / advice.sum(axis=1, keepdims=True)).ravel()
+    return obs_for(agent)
+
+
+def go_on(agent, rounds=25):
+    seen = []
+    for t in range(rounds):
+        seen.append(arm := agent.act(obs(agent)))
+        decision = agent.decide(obs(agent), [0, 1, 4] if t % 5 == 0 else None)
+        agent.update(arm, float(t % 2))
+        agent.learn(agent.open_decisions[0], t % 3 / 2)
+        seen += [decision.arm, decision.name, decision.probability]
+    return seen
+
+
+@every_form
+def test_a_changed_agent_is_saved_and_copied_whole(form, tmp_path):
+    agent = trained(form, arms=NAMES)
+    awaited = agent.act(obs(agent))
+    for available in (None, ["a", 1], ["b"]):
+        agent.decide(obs(agent), available)
+    assert agent.add_arm("e") == 4
+    agent.remove_arm("b")
+    agent.update(awaited, 1.0)
+    seen = go_on(agent, 5)
+    agent.save(tmp_path / "agent")
+    twins = [load_agent(tmp_path / "agent"), copy.copy(agent), pickle.loads(pickle.dumps(agent))]
+    later = go_on(agent)
+    for twin in twins:
+        assert (twin.arm_names, twin.removed_arms) == ((*NAMES, "e"), [1])
+        assert go_on(twin) == later
+    assert 1 not in (seen + later)[::4] and "b" not in seen + later
+    chances = agent.probabilities(obs(agent))
+    assert chances[1] == 0 and chances.sum() == pytest.approx(1)
+
+
+@pytest.mark.parametrize("form", ["exp3", "tsallis-ftrl", "ftpl-spm", "ftpl-spm-rv"])
+def test_open_decisions_teach_the_old_arms_the_same_after_an_arm_is_added(form):
+    agents = trained(form), trained(form)
+    for agent in agents:
+        awaited = agent.act()
+        agent.decide_many(3)
+        agent.decide(available=[0, 2])
+        if agent is agents[0]:
+            agent.add_arm()
+        settle(agent, awaited)
+    assert agents[0].loss_estimates[:4] == pytest.approx(agents[1].loss_estimates)
+
+
+def test_a_portfolios_members_learn_from_a_decision_made_before_an_arm_was_added():
+    agents = trained("portfolio-features"), trained("portfolio-features")
+    for agent in agents:
+        decision = agent.decide(3 * FEATURES)
+        if agent is agents[0]:
+            agent.add_arm()
+        agent.learn(decision.id, 0.0)
+    grown, plain = (agent._members[-1].predicted_rewards(FEATURES) for agent in agents)
+    assert grown[:4] == pytest.approx(plain)
+    grown, plain = (agent._master.loss_estimates for agent in agents)
+    assert grown[: len(plain) - 4] == pytest.approx(plain[:-4])
+
+
+def test_a_new_arm_starts_level_with_the_best_arm_that_is_left():
+    agent = trained("exp3", 2000)
+    agent.remove_arm(1)
+    new = agent.add_arm()
+    chances = agent.probabilities()
+    assert chances[new] == pytest.approx(chances[:new].max())
+
+
+def test_the_file_of_an_agent_with_changed_arms_keeps_opening():
+    path = Path(__file__).parents[2] / "fixtures" / "changed-arms-v2.npz"
+    agent, expected = load_agent(path), json.loads(path.with_suffix(".json").read_text("utf-8"))
+    assert repr(agent) == expected["repr"] and agent.removed_arms == [1]
+    for stage in ("saved", "settled"):
+        for name, value in visible_state(agent).items():
+            assert value == pytest.approx(expected[stage][name])
+        if stage == "saved":
+            settle(agent, expected["awaited"])
+
+
+def test_names():
+    agent = UCB1(arms=np.array(["small", "large"]))
+    decision = agent.decide(available=["large"])
+    assert (decision.arm, decision.name) == (1, "large")
+    assert dataclasses.astuple(decision) == (0, 1, 1.0)
+    assert repr(Decision(0, 1, 0.5)) == "Decision(id=0, arm=1, probability=0.5)"
+    agent.add_arm()
+    assert repr(agent) == "UCB1(arms=['small', 'large', '2'])"
+    plain = UCB1(n_arms=2)
+    assert (plain.add_arm(), plain.arm_names, plain.decide().name) == (2, None, None)
+    plain.add_arm("new")
+    assert plain.arm_names == ("0", "1", "2", "new")
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda agent: UCB1(arms="ab"), "list of names"),
+        (lambda agent: UCB1(arms=[7, 9]), "str\\(id\\)"),
+        (lambda agent: UCB1(arms=["a", "a"]), "twice"),
+        (lambda agent: UCB1(arms=["a"], n_arms=2), "n_arms is 2"),
+        (lambda agent: agent.add_arm("large"), "already an arm"),
+        (lambda agent: agent.add_arm("small"), "removed arm"),
+        (lambda agent: agent.remove_arm("small"), "already been removed"),
+        (lambda agent: agent.remove_arm(1), "last one"),
+        (lambda agent: agent.decide(available=["lrage"]), "Did you mean 'large'"),
+        (lambda agent: agent.decide(available="large"), "must be a list"),
+        (lambda agent: agent.decide(available=["small"]), "has been removed"),
+        (lambda agent: agent.decide_many(["large"]), "available="),
+        (lambda agent: agent.decide_many(10**6), "max_open"),
+        (lambda agent: agent.decide_many(-1), "number of decisions"),
+    ],
+)
+def test_a_bad_call_changes_nothing(call, message):
+    agent = UCB1(arms=["small", "large"])
+    agent.remove_arm("small")
+    with pytest.raises(ValueError, match=message):
+        call(agent)
+    assert (agent.n_arms, agent.removed_arms, agent.next_id) == (2, [0], 0)
+
+
+def test_evaluate_never_plays_a_removed_arm():
+    def without_the_first(problem, seed):
+        agent = EXP3(n_arms=problem.n_arms, seed=seed)
+        agent.remove_arm(0)
+        return agent
+
+    results = evaluate({"cut": without_the_first}, "Bandit/Stochastic-v0", horizon=200, runs=1)
+    assert results["cut"].pulls[0, 0] == 0
+
+
+@pytest.mark.parametrize("form", ["ftpl-spm", "exp4-experts", "linucb-features"])
+def test_a_batch_equals_its_decisions_in_turn(form):
+    agent, twin = trained(form), trained(form)
+    row = obs_for(agent)
+    if row is not None:
+        with pytest.raises(ValueError, match="Row 1"):
+            agent.decide_many([row, row * np.nan])
+        with pytest.raises(ValueError, match="a row for each"):
+            agent.decide_many(5)
+    batch = agent.decide_many(5 if row is None else np.tile(row, (5, 1)), available=[0, 1, 3])
+    assert batch == [twin.decide(row, [0, 1, 3]) for _ in range(5)]
+
+
+def test_a_batch_may_be_a_frame_of_raw_rows():
+    pandas = pytest.importorskip("pandas")
+    rows = [{"age": 20, "plan": "free"}, {"age": 50, "plan": "pro"}]
+    agent = LinUCB(arms=NAMES, encoding=FeatureEncoding.fit(rows, ["age", "plan"]), seed=0)
+    twin = copy.copy(agent)
+    assert agent.decide_many(pandas.DataFrame(rows)) == [twin.decide(row) for row in rows]
+
+
+def test_arms_may_change_while_other_threads_decide():
+    agent = fresh("tsallis-ftrl")
+
+    def serve():
+        for _ in range(300):
+            agent.learn(agent.decide(available=[0, 1]).id, 1.0)
+
+    threads = [threading.Thread(target=serve) for _ in range(3)]
+    for thread in threads:
+        thread.start()
+    for _ in range(30):
+        agent.remove_arm(agent.add_arm())
+    for thread in threads:
+        thread.join()
+    assert (agent.next_id, agent.open_decisions, agent.n_arms) == (900, [], 34)
