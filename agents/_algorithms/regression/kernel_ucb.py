@@ -15,6 +15,7 @@ from ..._live.constructors import SharedOptions
 from .linucb import OptimistState, draw_highest, share_among_highest
 from .ridge import RidgeAgent, add_row, copy_into, estimate, note_features
 from .scales import fit_scales, scale_first_changes, standardised
+from .slump import N_SIZES, THRESHOLD, has_slumped
 
 _SAMPLE = 256  # The rounds from which scales are measured. It is a power of 2.
 _MOST_COMPONENTS = 10**5
@@ -31,6 +32,14 @@ class _State(OptimistState):
     variance: Saved[NonNegative]  # The standardised features' total.
     directions: Matrix  # A row for each feature, and a column for each sine and cosine pair.
     column: Floats
+
+
+class _RestartingState(_State):
+    """A restart sets `t` back to 1, so these and the scales cover the rounds since then."""
+
+    mean_reward: Saved[float]
+    reward_variance: Saved[NonNegative]
+    evidence: Saved[Annotated[Floats, Within(0, THRESHOLD)]]
 
 
 @helper
@@ -73,8 +82,8 @@ def _start_afresh(state: _State, count: int) -> None:
             add_row(state, state.early_arms[row], state.early_rewards[row])
 
 
-@kernel
-def _learn(state: _State, arm: int, reward: float) -> None:
+@helper
+def _add_round(state: _State, arm: int, reward: float) -> None:
     features, count = state.ticket.features, state.t
     if count <= _SAMPLE:
         copy_into(state.early_features[count - 1], features)
@@ -86,6 +95,24 @@ def _learn(state: _State, arm: int, reward: float) -> None:
         _write_inputs(state, features)
         add_row(state, arm, reward)
     state.t += 1
+
+
+@kernel
+def _learn(state: _State, arm: int, reward: float) -> None:
+    _add_round(state, arm, reward)
+
+
+@kernel
+def _learn_or_restart(state: _RestartingState, arm: int, reward: float) -> None:
+    _add_round(state, arm, reward)
+    error = state.residual[len(state.inputs)]  # The reward less its prediction, left by add_row.
+    shortfall = -max(error, reward - state.mean_reward)
+    if has_slumped(state.evidence, shortfall, state.reward_variance):
+        state.t, state.mean_reward, state.reward_variance = 1, 0.0, 0.0
+        _add_round(state, arm, reward)
+    share, excess = 1.0 / (state.t - 1), reward - state.mean_reward
+    state.mean_reward += share * excess
+    state.reward_variance = (1.0 - share) * (state.reward_variance + share * excess * excess)
 
 
 @helper
@@ -126,7 +153,10 @@ class KernelUCB(RidgeAgent[_State]):
     Args:
         alpha: How much it explores.
         n_components: The number of sines and cosines, which is even. More fit finer detail, but
-            time and memory grow with the square of this plus the number of features.
+            time and memory grow with the square of this plus the number of features. With 0
+            it is linear.
+        restart: Forget everything, the scales included, when rewards keep falling short of both
+            their predictions and their mean so far. A change that lowers no reward goes unnoticed.
 
     Examples:
         >>> agent = KernelUCB(n_arms=2, n_features=1, seed=0)
@@ -142,13 +172,22 @@ class KernelUCB(RidgeAgent[_State]):
     _predict = _predict
 
     def __init__(
-        self, *, alpha: float = 0.25, n_components: int = 256, **shared: Unpack[SharedOptions]
+        self,
+        *,
+        alpha: float = 0.25,
+        n_components: int = 256,
+        restart: bool = False,
+        **shared: Unpack[SharedOptions],
     ) -> None:
-        n_components = check.whole("n_components", n_components, low=2, limit=_MOST_COMPONENTS)
+        n_components = check.whole("n_components", n_components, low=0, limit=_MOST_COMPONENTS)
         if n_components % 2:
             raise ValueError(f"n_components must be even, not {n_components}.")
         alpha = check.number("alpha", alpha, 0, 1e60)
-        super().__init__(alpha=alpha, n_components=n_components, **shared)
+        listed = check.flag("restart", restart) or None
+        super().__init__(alpha=alpha, n_components=n_components, restart=listed, **shared)
+
+    def _kernels_in_use(self) -> Kernels:
+        return Kernels(_choose, _learn_or_restart if self._options["restart"] else _learn, _chances)
 
     def _n_inputs(self, options: dict[str, Any]) -> int:
         return 1 + (self.n_features + options["n_components"] if self.n_features else 0)
@@ -160,7 +199,8 @@ class KernelUCB(RidgeAgent[_State]):
         return np.random.RandomState(0).standard_normal(shape)
 
     def _new_state(self, size: int) -> _State:
-        state = _State(
+        restarts = self._options["restart"]
+        state = (_RestartingState if restarts else _State)(
             alpha=self._options["alpha"],
             early_features=np.zeros((_SAMPLE, self.n_features or 0)),
             early_arms=np.zeros(_SAMPLE, np.int64),
@@ -168,6 +208,7 @@ class KernelUCB(RidgeAgent[_State]):
             directions=self._directions,
             column=np.zeros(_SAMPLE),
             **self._regressions(size),
+            **({"evidence": np.zeros(N_SIZES)} if restarts else {}),
         )
         if not self.n_features:  # The intercept takes the whole norm, so as to explore as much.
             state.inputs[0] = math.sqrt(2.0 + _HEIGHT**2)
