@@ -1,6 +1,6 @@
 """The agents that learn from features: their speed, their accuracy and their rewards.
 
-python benchmarks/features.py --peers VENV --long --tables FOLDER
+python benchmarks/features.py --peers VENV --long --tables FOLDER --shifts FOLDER
 """
 
 import argparse
@@ -13,7 +13,7 @@ import pandas as pd
 from harness import Bench, Peers, show
 from peers.rounds import seconds_a_round
 
-from bandit_agents import LinUCB, Problem, make_agent
+from bandit_agents import LinUCB, Problem, evaluate, make_agent
 
 AGENTS = ["linucb", "linucb:alpha=0.25", "lin-thompson", "squarecb", "kernel-ucb"]
 # Vowpal Wabbit 9.11.9's mean reward over 3 seeds, with the best of up to 60 settings for each.
@@ -82,18 +82,42 @@ def tables(bench, folder):
     bench.judge("Its least lead over Vowpal Wabbit's best", [lead], at_least=-0.01)
 
 
+def shifted_rewards(name, folder, shift):
+    figures = {}
+    for table in PEER:
+        path = folder / f"{table}.csv"
+        horizon = min(len(pd.read_csv(path)), 10_000)
+        options = {"data": path, "label": "label", "shift": shift, "horizon": horizon}
+        results = evaluate(name, "Contextual/Classification-v0", env_kwargs=options, runs=2)
+        figures[table] = results.mean(name, "reward").mean / horizon
+    figures = pd.Series(figures | {"mean": np.mean(list(figures.values()))})
+    print(f"{name}, shift={shift}", figures.round(3).to_dict(), flush=True)
+    return figures["mean"]
+
+
+def shifts(bench, folder):
+    for shift, target in (None, 0.87), (0.45, 0.72):
+        mean = shifted_rewards("portfolio", folder, shift)
+        bench.judge(f"The portfolio's mean reward with shift={shift}", [mean], at_least=target)
+    for name in "kernel-ucb", "kernel-ucb:restart=True":
+        shifted_rewards(name, folder, 0.45)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peers", help="time linucb beside the vowpalwabbit of this environment")
     parser.add_argument("--long", action="store_true", help="check linucb after 10⁷ rounds")
     parser.add_argument("--tables", type=Path, help=f"a folder with CSV files of {', '.join(PEER)}")
+    parser.add_argument("--shifts", type=Path, help="play the portfolio on that folder's tables")
     arguments, bench = parser.parse_args(), Bench(repeats=9)
     if not any(vars(arguments).values()):
-        parser.error("choose at least one of --peers, --long and --tables")
+        parser.error("choose at least one of --peers, --long, --tables and --shifts")
     if arguments.peers:
         speed(bench, arguments.peers)
     if arguments.long:
         long_run(bench)
     if arguments.tables:
         tables(bench, arguments.tables)
+    if arguments.shifts:
+        shifts(bench, arguments.shifts)
     sys.exit(bool(bench.misses))

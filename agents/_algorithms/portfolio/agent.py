@@ -25,7 +25,12 @@ from .rule import MasterSeat, PortfolioState, Seat
 _MAX_ARMS = 2048  # A named master's advice has a number for each pair of arms.
 _MASTER = "ftpl-spm-rv"
 _MEMBERS = ("tracker",)
-_MEMBERS_WITH_FEATURES = ("tracker", "linucb:alpha=0.25")
+_MEMBERS_WITH_FEATURES = (
+    "tracker",
+    "kernel-ucb",  # It never forgets, so a false alarm costs little.
+    "kernel-ucb:restart=True",
+    "kernel-ucb:alpha=0.5,n_components=0,restart=True",  # A linear model learns fastest.
+)
 _FEE = 0.3  # Times √(K/t), so that over a run it comes to less than 0.6 √(KT).
 
 
