@@ -46,6 +46,7 @@ nav:
       - Large studies: scaling.md
       - RL pipelines: pipelines.md
       - Running in service: service.md
+      - Logs: logs.md
       - Teaching labs: labs.md
   - Methods and results:
       - Algorithms: algorithms.md

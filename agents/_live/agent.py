@@ -31,6 +31,7 @@ from .decisions import (
 )
 from .desk import Desk
 from .fitting import arguments_for
+from .journal import Entry, Journal
 from .observations import mask_advice, read_advice, read_features, rows_of
 from .roster import Roster, names_and_count
 from .saving import book_entries, state_entries, write_archive
@@ -92,6 +93,7 @@ class BuiltInAgent(Algorithm[S]):
     n_experts = _Size[int | None]()
     n_features = _Size[int | None]()
     _encoding: FeatureEncoding | None = None
+    _journal: Journal | None = None
 
     _changing: ClassVar[tuple[str, ...]] = ("_state", "_open")  # What a copy needs its own of.
 
@@ -191,6 +193,8 @@ class BuiltInAgent(Algorithm[S]):
     def decide(self, obs: Any = None, available: Arms | None = None) -> Decision:
         """Choose among the `available` arms (by default, all) and keep the decision open."""
         with self._lock:
+            if self._journal is not None and self._journal.is_open:
+                return self._decide_and_log([obs], self._checked_mask(obs, available))[0]
             if obs is None and available is None:
                 return self._decide(None, self._roster.in_play)
             return self._decide(obs, self._checked_mask(obs, available))
@@ -205,15 +209,22 @@ class BuiltInAgent(Algorithm[S]):
         """
         with self._lock:
             mask = self._roster.mask(available)
-            return [self._decide(obs, mask) for obs in self._checked_batch(observations)]
+            batch = self._checked_batch(observations)
+            if self._journal is not None and self._journal.is_open:
+                return self._decide_and_log(batch, mask)
+            return [self._decide(obs, mask) for obs in batch]
 
     def learn(self, id: int, reward: float) -> None:
         """Give an open decision its reward. Rewards may come in any order, or never."""
         if type(id) is not int:
             check_one_id(id)
+        given = reward
         if type(reward) is not float or not self._least <= reward <= self._most:
             reward = self._rewards.scaled(reward)
         with self._lock:
+            if self._journal is not None:
+                self._open.require_open([id])
+                self._journal.rewarded([id], [given])
             decision = self._open.by_id.pop(id, None) if type(id) is int else None
             self._learn_from(decision or self._open.close(id), reward)
 
@@ -230,6 +241,8 @@ class BuiltInAgent(Algorithm[S]):
                 raise ValueError(f"Entry {place} of rewards is bad. {fault}") from None
         with self._lock:
             self._open.require_open(listed)
+            if self._journal is not None:
+                self._journal.rewarded(listed, given)
             for id, reward in zip(listed, checked, strict=True):
                 self._learn_from(self._open.close(id), reward)
 
@@ -250,6 +263,8 @@ class BuiltInAgent(Algorithm[S]):
             self._state.ticket.write(rows[0])
             book.widen(rows[1:], None if self.n_experts else roster.size - 1)
             self._roster = roster
+            if self._journal is not None:
+                self._journal.arms_changed(self._arms_for_log())
             return roster.size - 1
 
     def remove_arm(self, arm: int | str) -> None:
@@ -260,6 +275,28 @@ class BuiltInAgent(Algorithm[S]):
                 self._remove_arm(roster.removed[-1])
             self._roster = roster
             self._connect()
+            if self._journal is not None:
+                self._journal.arms_changed(self._arms_for_log())
+
+    def log_to(self, path: str | os.PathLike[str] | None) -> None:
+        """Append each decision and reward to this file from now on, or with `None`, stop.
+
+        `read_log(path)` reads it. A copied or loaded agent logs nothing until it is told to. If a
+        line cannot be written, `decide` or `learn` raises an `OSError` and can be called again.
+        """
+        with self._lock:
+            old = self._journal
+            new = Journal(old.spans_of(self._open.by_id) if old else ())
+            if path is not None:
+                about = {
+                    "agent": self.name,
+                    "n_features": self.n_features,
+                    "encoding": self._encoding and self._encoding.to_dict(),
+                }
+                new.open(path, about, self._arms_for_log())
+            self._journal = new if new.is_open or new.spans else None
+            if old is not None:
+                old.close()
 
     @property
     def open_decisions(self) -> list[int]:
@@ -270,7 +307,8 @@ class BuiltInAgent(Algorithm[S]):
     @property
     def max_open(self) -> int:
         """The most decisions that stay open. Past it, the oldest expires. It can be set."""
-        return self._open.limit
+        with self._lock:
+            return self._open.limit
 
     @max_open.setter
     def max_open(self, limit: int) -> None:
@@ -313,6 +351,8 @@ class BuiltInAgent(Algorithm[S]):
                 header["n_added"] = self._roster.n_added
             if self._roster.removed:
                 header["removed"] = self.removed_arms
+            if self._journal and (spans := self._journal.spans_of(self._open.by_id)):
+                header["logged_runs"] = spans
             if self._encoding is not None:
                 header["encoding"] = self._encoding.to_dict()
             arrays = state_entries(self._state) | book_entries(self._open, self._state, self.n_arms)
@@ -440,6 +480,21 @@ class BuiltInAgent(Algorithm[S]):
             book.expire_excess()
         return Decision(id, arm, chance, names[arm] if names else None)
 
+    def _decide_and_log(self, batch: list[Any], mask: Flags | None) -> list[Decision]:
+        assert self._journal is not None
+        decisions, entries = [], []
+        offered = None if mask is self._roster.in_play else mask
+        with self._open.all_or_none():
+            for obs in batch:
+                decisions.append(made := self._decide(obs, mask))
+                features = self._state.features.copy() if self._has_features else None
+                entries.append(Entry(made.id, made.arm, made.probability, features, offered))
+            self._journal.decided(entries)
+        return decisions
+
+    def _arms_for_log(self) -> dict[str, Any]:
+        return {"n_arms": self.n_arms, "names": self.arm_names, "removed": self.removed_arms}
+
     def _learn_from(self, decision: Open, reward: float) -> None:
         arm, row, mask = decision
         if mask is None and self._awaited < 0 and (desk := self._desk):
@@ -557,6 +612,7 @@ class BuiltInAgent(Algorithm[S]):
         twin = object.__new__(type(self))
         with self._lock:
             own = copy.deepcopy({name: vars(self)[name] for name in self._changing})
+            own["_journal"] = copy.copy(self._journal)
             twin.__setstate__(self.__getstate__() | own)
         return twin
 

@@ -1,7 +1,8 @@
 """Decisions that wait for their rewards."""
 
+import contextlib
 from collections import OrderedDict
-from collections.abc import Collection, Iterable, Mapping, Set
+from collections.abc import Collection, Iterable, Iterator, Mapping, Set
 from dataclasses import dataclass
 from typing import Any, cast
 
@@ -71,6 +72,21 @@ class OpenDecisions:
         for row, (id, (arm, _, mask)) in zip(rows, list(self.by_id.items()), strict=True):
             wide = old_arms if mask is None else np.append(mask, False)
             self.by_id[id] = arm, row.tobytes(), wide
+
+    @contextlib.contextmanager
+    def all_or_none(self) -> Iterator[None]:
+        """An error within withdraws the new decisions, and none has expired to make room."""
+        first, limit, self.limit = self.next_id, self.limit, 2**62
+        try:
+            yield
+        except Exception:
+            for id in range(first, self.next_id):
+                del self.by_id[id]
+            self.next_id = first
+            raise
+        finally:
+            self.limit = limit
+            self.expire_excess()
 
     def expire_excess(self) -> None:
         while len(self.by_id) > self.limit:

@@ -201,7 +201,7 @@ class Journal:
                 end = self._file.tell()
                 if written and end == os.fstat(self._file.fileno()).st_size:
                     self._file.truncate(end - written)
-            reason = f"{error.strerror or error}, so nothing was logged, decided or learnt"
+            reason = f"{error.strerror or error}, so this call was undone"
             raise OSError(error.errno, reason, self._path) from None
         self._unwritten = ""
 

@@ -14,6 +14,7 @@ from bandit_envs._jit import Matrix
 
 from .._core.fields import is_possible
 from .agent import ALGORITHMS, NO_ARM, BuiltInAgent
+from .journal import Journal, Span
 from .migrations import MIGRATIONS
 from .roster import Roster, names_and_count
 from .saving import BOOK_FIELDS, FORMAT, VERSION, Arrays, Header, saved_fields
@@ -81,6 +82,8 @@ def _restored(header: Header, arrays: Arrays) -> BuiltInAgent[Any]:
         raise SavedAgentError("it names an arm that does not exist")
     _restore_state(agent, arrays)
     _restore_book(agent, arrays)
+    if spans := header.get("logged_runs"):
+        agent._journal = Journal(Span(str(run), int(a), int(b)) for run, a, b in spans)
     return agent
 
 

@@ -73,6 +73,15 @@ class _Column:
         pairs = np.unique(pairs[np.isfinite(pairs).all(axis=1)], axis=0)
         return len(pairs) == len(np.unique(pairs[:, 0]))
 
+    def could_be_chance_of(self, choice: "_Column") -> bool:
+        """A constant is the chance of every arm, or of the one arm that has such a share."""
+        if len(self.distinct) > 1:
+            return True
+        chance, (_, counts) = self.distinct[0], np.unique(choice.filled, return_counts=True)
+        leeway = 2 / np.sqrt(counts.sum())  # four standard errors of a share, or more
+        is_share = (abs(counts / counts.sum() - chance) < leeway).any()
+        return bool(is_share or chance * len(counts) < 1.05)
+
     def evens_out(self, choice: "_Column") -> bool:
         """Whether these chances explain why some choices are far more common than others.
 
@@ -171,6 +180,8 @@ def _by_shape(columns: list[_Column]) -> str | None:
     if not chances or _are_named_alike(rewards):
         return None
     for choice in _possible_choices(columns):
+        if not any(chance.could_be_chance_of(choice) for chance in chances):
+            continue
         rest = [column for column in rewards if column is not choice]
         if len(rest) == 2:
             for chance, outcome in (rest, rest[::-1]):

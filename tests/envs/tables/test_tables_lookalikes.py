@@ -225,3 +225,12 @@ def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
     (tmp_path / "t.csv").write_text("a,b\n0,1\n")
     for path in ("~/t.csv", type(tmp_path)("~/t.csv")):
         assert read_table(path).values.tolist() == [[0, 1]]
+
+
+def test_a_constant_is_a_logs_chance_only_if_it_fits_the_choices():
+    first, second = np.random.default_rng(0).random((2, 400))
+    even = {"small": first < 0.5, "medium": second < 0.5, "large": [0.8] * 400}
+    assert read_table(even).names == ("small", "medium", "large")
+    for change in ({"large": [0.5] * 400}, {"small": first < 0.8}):
+        with pytest.raises(TableError, match=r"log of single pulls.*bandits offline.*read_log"):
+            read_table(even | change)

@@ -1,0 +1,283 @@
+import copy
+import json
+import os
+import pickle
+import shutil
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from places import ROOT
+
+from bandit_agents import EXP3, LinUCB, Uniform, load_agent, read_log
+from bandit_envs import FeatureEncoding
+
+FIXTURE = ROOT / "tests/fixtures/log-v1.jsonl"
+posix = pytest.mark.skipif(sys.platform == "win32", reason="It needs signals, limits and fork.")
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "decisions.jsonl"
+
+
+def logging(path, **options):
+    agent = Uniform(**({"arms": ["a", "b", "c"], "seed": 0, "low": 0, "high": 100} | options))
+    agent.log_to(path)
+    return agent
+
+
+def pull(agent, name, reward):
+    agent.learn(agent.decide(available=[name]).id, reward)
+
+
+def pulls(path, **options):
+    log = read_log(path, **options)
+    return [(log.arm_names[arm], reward) for arm, reward in zip(log.arms, log.rewards, strict=True)]
+
+
+def test_late_rewards_are_joined_in_the_users_units(path):
+    agent = EXP3(n_arms=3, seed=0, low=5, high=-5, clip=True)
+    agent.log_to(path)
+    made = [agent.decide(), *agent.decide_many(3), agent.decide()]
+    agent.learn_many([3, 0], [np.float32(-2.5), 40])
+    agent.learn(2, True)
+    made.append(agent.decide())
+    agent.learn(5, 3.0)
+    log, kept = read_log(path), [made[id] for id in (0, 2, 3, 5)]
+    assert log.rewards.tolist() == [40, 1, -2.5, 3]
+    assert log.arms.tolist() == [each.arm for each in kept]
+    assert log.probabilities.tolist() == [each.probability for each in kept]
+    assert (log.n_arms, log.arm_names, log.available, log.features) == (3, None, None, None)
+    assert "Left out the 2 of 6 decisions" in log.notes[0]
+    assert not log.rewards.flags.writeable
+    assert read_log(path, missing_reward=7).rewards.tolist() == [40, 7, 1, -2.5, 7, 3]
+
+
+def test_features_and_their_encoding_are_kept(path):
+    encoding = FeatureEncoding.fit({"age": [20, 41], "plan": ["free", "paid"]})
+    rows = [{"age": age, "plan": "paid"} for age in (33, 50, 7)]
+    agent = LinUCB(n_arms=2, encoding=encoding)
+    agent.log_to(path)
+    agent.decide(rows[0], available=[1])
+    agent.decide_many(np.array([encoding.encode(row) for row in rows[1:]]))
+    agent.learn_many([2, 1, 0], [0, 1, 0])
+    log = read_log(path)
+    assert log.encoding == encoding
+    assert log.features.tolist() == [encoding.encode(row).tolist() for row in rows]
+    assert log.available.tolist() == [[False, True], [True, True], [True, True]]
+
+
+def test_arms_come_and_go(path):
+    agent = logging(path)
+    agent.decide()
+    agent.add_arm("d\n\u2028é")
+    agent.decide()
+    agent.remove_arm("a")
+    agent.decide()
+    agent.decide(available=["b", "c"])
+    log = read_log(path, missing_reward=0)
+    assert log.arm_names == ("a", "b", "c", "d\n\u2028é")
+    assert log.available.tolist() == [[1, 1, 1, 0], [1, 1, 1, 1], [0, 1, 1, 1], [0, 1, 1, 0]]
+    assert log.probabilities.tolist() == pytest.approx([1 / 3, 1 / 4, 1 / 3, 1 / 2])
+
+
+def test_a_restart_that_reuses_ids_is_joined_rightly(path, tmp_path):
+    first = logging(path)
+    first.decide(available=["a"])
+    first.save(tmp_path / "early")
+    first.decide(available=["b"])
+    first.save(tmp_path / "late")
+    second = load_agent(tmp_path / "early")
+    second.log_to(path)
+    assert second.decide(available=["c"]).id == 1
+    third = load_agent(tmp_path / "late")
+    third.log_to(path)
+    third.learn(1, 20)
+    third.learn(0, 10)
+    second.learn(1, 30)
+    second.learn(0, 99)
+    pull(logging(path, arms=["z", "a"]), "z", 40)
+    assert pulls(path) == [("a", 10), ("b", 20), ("c", 30), ("z", 40)]
+    assert "1 later reward" in read_log(path).notes[0]
+
+
+def test_a_decision_that_was_never_logged_lends_its_reward_to_no_other(path):
+    first = logging(path)
+    pull(first, "a", 1)
+    second = copy.copy(first)
+    first.decide(available=["b"])
+    unlogged = second.decide(available=["b"])
+    second.log_to(path)
+    second.learn(unlogged.id, 50)
+    assert pulls(path) == [("a", 1)]
+
+
+@pytest.mark.parametrize(
+    "twin", [copy.copy, copy.deepcopy, lambda x: pickle.loads(pickle.dumps(x))]
+)
+def test_a_copy_writes_nothing_until_it_is_told_to(twin, path):
+    agent = logging(path)
+    agent.decide(available=["b"])
+    before, other = path.read_bytes(), twin(agent)
+    pull(other, "a", 1)
+    other.add_arm("d")
+    assert path.read_bytes() == before
+    other.log_to(path)
+    other.learn(0, 2)
+    other.log_to(None)
+    pull(other, "a", 3)
+    pull(agent, "c", 4)
+    assert pulls(path) == [("b", 2), ("c", 4)]
+
+
+def test_files_in_turn_can_be_joined(path, tmp_path):
+    agent = logging(path)
+    agent.decide(available=["a"])
+    agent.log_to(later := tmp_path / "later")
+    pull(agent, "b", 2)
+    agent.learn(0, 1)
+    assert pulls(later) == [("b", 2)]
+    assert "1 reward whose decision is not in this file" in read_log(later).notes[0]
+    (both := tmp_path / "both").write_bytes(path.read_bytes() + later.read_bytes())
+    assert pulls(both) == [("a", 1), ("b", 2)]
+
+
+def test_a_file_that_is_cut_anywhere_can_be_continued(path):
+    agent = logging(path)
+    pull(agent, "a", 12)
+    agent.log_to(None)
+    whole = path.read_bytes()
+    for size in range(len(whole)):
+        path.write_bytes(cut := whole[:size])
+        pull(logging(path), "b", 34)
+        assert pulls(path) == [("a", 12)] * (size == len(whole) - 1) + [("b", 34)]
+        is_torn = b"\n" in cut and b"\n" not in whole[size - 1 : size + 1]
+        assert any("1 torn line" in note for note in read_log(path).notes) == is_torn
+
+
+def test_a_line_straight_after_another_writers_torn_one_is_read(path):
+    agent = logging(path)
+    with path.open("a") as file:
+        file.write('{"event": "rew')
+    pull(agent, "a", 1)
+    assert pulls(path) == [("a", 1)]
+    assert "torn line, cut short as by a crash: line 4." in read_log(path).notes[0]
+
+
+@posix
+def test_a_kill_loses_no_finished_line(path):
+    program = (
+        "import os, sys, bandit_agents\n"
+        "agent = bandit_agents.Uniform(n_arms=3, high=100)\n"
+        "agent.log_to(sys.argv[1])\n"
+        "for reward in range(50): agent.learn(agent.decide().id, reward)\n"
+        "if not os.fork():\n"
+        "    agent.learn(agent.decide().id, 50)\n"
+        "    os._exit(0)\n"
+        "os.wait()\n"
+        "agent.learn(agent.decide().id, 51)\n"
+        "os.kill(os.getpid(), 9)"
+    )
+    assert subprocess.run([sys.executable, "-c", program, path]).returncode == -signal.SIGKILL
+    assert read_log(path).rewards.tolist() == list(range(52))
+
+
+def test_a_full_disk_names_the_file_and_changes_nothing(path, monkeypatch):
+    agent, write = logging(path), os.write
+    agent.decide(available=["a"])
+    agent.decide(available=["b"])
+    before, agent.max_open = path.read_bytes(), 2
+
+    def nearly_full(descriptor, data):
+        if len(data) == 1:
+            raise OSError(28, "No space left on device")
+        return write(descriptor, data[:-1])
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "write", nearly_full)
+        agent.add_arm("d")
+        for call in (
+            agent.decide,
+            lambda: agent.decide_many(2),
+            lambda: agent.learn(0, 1),
+            lambda: agent.learn_many([0, 1], [1, 2]),
+        ):
+            with pytest.raises(OSError, match=r"No space left.*decisions\.jsonl"):
+                call()
+            assert (agent.open_decisions, agent.next_id, path.read_bytes()) == ([0, 1], 2, before)
+    agent.learn_many([0, 1], [3, 4])
+    pull(agent, "d", 5)
+    assert pulls(path) == [("a", 3), ("b", 4), ("d", 5)]
+
+
+def test_a_refused_call_writes_nothing(path):
+    agent = logging(path)
+    pull(agent, "a", 1)
+    agent.decide()
+    before = path.read_bytes()
+    for ids, rewards in [([0], [1]), ([1], [101]), ([1, 1], [1, 1])]:
+        with pytest.raises(ValueError, match=r"already|must be|twice"):
+            agent.learn_many(ids, rewards)
+    with pytest.raises(ValueError, match="already"):
+        agent.learn(0, 1)
+    assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("text", "fault"),
+    [
+        ("a,b\n1,2\n", "something other than"),
+        ('{"arm": 1}\n', "something other than"),
+        ('{"format": "bandit-envs log", "version": 2}\n', "version is 2, newer"),
+    ],
+)
+def test_another_file_is_never_appended_to(text, fault, path, tmp_path):
+    agent = logging(path)
+    (other := tmp_path / "other").write_text(text)
+    with pytest.raises(ValueError, match=fault):
+        agent.log_to(other)
+    pull(agent, "a", 1)
+    assert (other.read_text(), pulls(path)) == (text, [("a", 1)])
+
+
+@pytest.mark.parametrize(
+    ("line", "change", "fault"),
+    [
+        (0, {"version": 2}, "version is 2, newer .* Upgrade"),
+        (3, {"probability": 0}, "Line 4 .* probability"),
+        (3, {"arm": -1}, "Line 4 .* no arm -1"),
+        (3, {"available": [0, 7]}, "Line 4"),
+        (4, {"reward": None}, "Line 5"),
+        (4, {"reward": float("inf")}, "Line 5 .* finite"),
+        (4, {"id": 9}, "no decision with a reward"),
+    ],
+)
+def test_a_bad_line_is_an_error(line, change, fault, path):
+    pull(logging(path), "a", 1)
+    events = [json.loads(text) for text in path.read_text().splitlines()]
+    events[line] |= change
+    path.write_text("\n".join(map(json.dumps, events)))
+    with pytest.raises(ValueError, match=fault):
+        read_log(path)
+
+
+def test_columns_are_not_named_for_an_agents_log():
+    with pytest.raises(ValueError, match="Leave out arm"):
+        read_log(FIXTURE, arm="name")
+
+
+def test_the_first_format_is_read_and_continued(path):
+    log = read_log(FIXTURE)
+    assert pulls(FIXTURE) == [("small", 4), ("large", -1.5), ("tuned", 2)]
+    assert log.probabilities.tolist() == [0.5, 1, 1]
+    assert log.features.tolist() == [[-1], [1], [0]]
+    assert log.encoding.encode({"age": 50}).tolist() == [2]
+    assert log.available.tolist() == [[1, 1, 0], [0, 1, 0], [0, 0, 1]]
+    assert ["torn" in log.notes[0], "1 of 4" in log.notes[1]] == [True, True]
+    shutil.copy(FIXTURE, path)
+    pull(logging(path), "a", 1)
+    assert pulls(path) == [*pulls(FIXTURE), ("a", 1)]
+    assert read_log(path).features is None
