@@ -18,8 +18,10 @@ from bandit_envs._jit import Flags, Floats, Ints
 from bandit_envs._jit.random import Stream
 
 from .._core.algorithm import Algorithm, S, widened_row
+from .._core.log import Log
 from .._core.problem import Problem, encoded_size, extra_entries
 from .._core.rewards import RewardRule
+from . import warm_start
 from .constructors import spelt_out
 from .decisions import (
     Decision,
@@ -32,6 +34,7 @@ from .decisions import (
 from .desk import Desk
 from .fitting import arguments_for
 from .journal import Entry, Journal
+from .log_rows import Rows, rows_for
 from .observations import mask_advice, read_advice, read_features, rows_of
 from .roster import Roster, names_and_count
 from .saving import book_entries, state_entries, write_archive
@@ -246,6 +249,24 @@ class BuiltInAgent(Algorithm[S]):
             for id, reward in zip(listed, checked, strict=True):
                 self._learn_from(self._open.close(id), reward)
 
+    def fit(self, log: Log) -> Self:
+        """Learn from a log of past pulls, as well as all that it knows. A bad row changes nothing.
+
+        Arms are matched by name if both sides have names, and otherwise by number. The rows of
+        removed arms are skipped. Returns the agent itself.
+        """
+        if self.n_experts:
+            raise ValueError(
+                f"With experts, {self.name} needs each round's advice, which a log does not hold. "
+                "Make the agent without n_experts, or let it learn through decide() and learn()."
+            )
+        with self._lock:
+            rows = rows_for(log, self._roster, self._rewards, self.n_features, self._encoding)
+            if len(rows.arms):
+                with self._ticket_borrowed():
+                    self._fit(rows)
+        return self
+
     def add_arm(self, name: str | None = None) -> int:
         """Add an arm, and return its number. With experts, the advice must then cover it too."""
         with self._lock:
@@ -404,6 +425,18 @@ class BuiltInAgent(Algorithm[S]):
     def _remove_arm(self, arm: int) -> None:
         if not self.n_experts:
             self._retire(self._state, arm)
+
+    def _fit(self, rows: Rows) -> None:
+        state: Any = self._state
+        if self._importance_weighted:
+            warm_start.practise(state, self._kernels, rows, self.n_arms)
+        elif not self._obstacle():
+            warm_start.replay(state, self._kernels, rows)
+        else:
+            for arm, reward, features in zip(rows.arms, rows.rewards, rows.features, strict=True):
+                if self._has_features:
+                    state.ticket.features[:] = features
+                self._learn(int(arm), float(reward))
 
     def _need_for_python(self) -> str | None:
         """Why its kernels alone would not play as `act` and `update` do, if they would not."""

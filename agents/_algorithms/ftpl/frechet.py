@@ -2,13 +2,19 @@
 
 import math
 
-from bandit_envs._jit import inline, kernel
+from bandit_envs._jit import Kernel, inline, kernel
 
 from ..._core.state import Kernels
 from .agent import FTPLAgent, add_loss, perturbed_leader, ticket_rank
 from .quadrature import write_selection_chances
+from .ranking import loss_at
 from .sampling import plain_resampling_count
 from .state import FTPLState
+from .two_tails import Maximum, chance_at, fit_lags, new_maximum
+
+
+class _State(FTPLState):
+    maximum: Maximum
 
 
 @kernel
@@ -36,7 +42,17 @@ def _learn(state: FTPLState, arm: int, reward: float) -> None:
     state.beta = math.sqrt(state.t)
 
 
-class FTPL(FTPLAgent[FTPLState]):
+@kernel
+def _chance_of(state: _State, arm: int) -> float:
+    """These perturbations are those of `two_tails`, with none of the heavier tail."""
+    lags, least, eta = state.scratch, loss_at(state.ranking, 0), 1.0 / state.beta
+    for i in range(len(lags)):
+        lags[i] = eta * (state.losses[i] - least)
+    fit_lags(state.maximum, lags, 0.0)
+    return chance_at(state.maximum, lags[arm])
+
+
+class FTPL(FTPLAgent[_State]):
     """FTPL-SPM's predecessor: Fréchet perturbations, β = √t and plain geometric resampling.
 
     From Honda, Ito and Tsuchiya (2023).
@@ -52,5 +68,8 @@ class FTPL(FTPLAgent[FTPLState]):
     name = "ftpl"
     _kernels = Kernels(_choose, _learn, write_selection_chances, _finish_ticket)
 
-    def _new_state(self, size: int) -> FTPLState:
-        return FTPLState(beta=1.0, alpha=2.0, frechet=True)
+    def _new_state(self, size: int) -> _State:
+        return _State(beta=1.0, alpha=2.0, frechet=True, maximum=new_maximum(size, precise=True))
+
+    def _chance_of_choice(self) -> Kernel[float]:
+        return _chance_of

@@ -8,13 +8,14 @@ import numpy as np
 
 from bandit_envs._internal import Aspect
 from bandit_envs._internal import checks as check
-from bandit_envs._jit import Floats, kernel
+from bandit_envs._jit import Floats, Kernel, kernel
 
 from ..._core.state import Kernels
 from ..._live.constructors import SharedOptions
 from ..estimates import checked_first_beta
 from . import spm
 from .agent import FTPLAgent
+from .one_chance import NODES, WIDTHS, chance_at_alpha_2
 from .quadrature import write_selection_chances
 from .spm import estimate_arm_loss, raise_beta
 from .spm_shortcuts import SPMState
@@ -94,6 +95,9 @@ class FTPLSPM(FTPLAgent[SPMState]):
             return _ALGORITHM_2
         return _ALGORITHM_1_AT_ALPHA_2 if self._options["alpha"] == 2 else _ALGORITHM_1
 
+    def _chance_of_choice(self) -> Kernel[float] | None:
+        return chance_at_alpha_2 if self._options["alpha"] == 2 else None
+
     @property
     def alpha(self) -> float:
         """α, the shape of the perturbations."""
@@ -111,6 +115,8 @@ class FTPLSPM(FTPLAgent[SPMState]):
         alpha = self._options["alpha"]
         state = SPMState(
             beta=self._options["beta1"],
+            nodes=NODES,
+            widths=WIDTHS,
             alpha=alpha,
             n_arms=self.n_arms,
             conditional=self._options["resampling"] == "cgr",

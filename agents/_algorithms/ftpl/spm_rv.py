@@ -12,7 +12,7 @@ import numpy as np
 
 from bandit_envs._internal import Aspect
 from bandit_envs._internal import checks as check
-from bandit_envs._jit import Floats, Scratch, inline, kernel, vectorised
+from bandit_envs._jit import Floats, Kernel, Scratch, inline, kernel, vectorised
 
 from ..._core.fields import (
     Counts,
@@ -38,6 +38,7 @@ from .two_tails import (
     chance_at,
     draw_index,
     draw_rank,
+    fit_lags,
     fit_ranking,
     new_maximum,
     write_chances,
@@ -108,6 +109,15 @@ def _chances(state: RVState) -> None:
     lags = state.scratch
     _write_lags(state.losses, eta, lags)
     write_chances(state.precise_maximum, lags, heavy, state.chances)
+
+
+@kernel
+def _chance_of(state: RVState, arm: int) -> float:
+    eta, heavy = _perturbation_law(state)
+    lags = state.scratch
+    _write_lags(state.losses, eta, lags)
+    fit_lags(state.precise_maximum, lags, heavy)
+    return chance_at(state.precise_maximum, lags[arm])
 
 
 @kernel
@@ -262,6 +272,9 @@ class FTPLSPMRV(FTPLAgent[RVState]):
 
     def _kernels_in_use(self) -> Kernels:
         return _FOR_EXPERTS if self.n_experts else _FOR_ARMS
+
+    def _chance_of_choice(self) -> Kernel[float]:
+        return _chance_of
 
     def _as_stored(self, state: RVState, loss: float) -> float:
         return state.emphasis * (loss - state.baseline)

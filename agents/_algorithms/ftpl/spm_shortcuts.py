@@ -21,6 +21,8 @@ class SPMState(FTPLState):
     max_growth: float  # 2^(1/α)
     z_caps: Floats  # σ^(−1/α), by rank
     h_caps: Floats  # σ^(1/α − 1), by rank
+    nodes: Floats  # With `widths`, the rule by which one arm's chance is found at α = 2.
+    widths: Floats
 
 
 @inline

@@ -141,13 +141,19 @@ def chance_at(maximum: Maximum, lag: float) -> float:
     return chance / maximum.total
 
 
-@helper
-def write_chances(maximum: Maximum, lags: Floats, heavy: float, chances: Floats) -> None:
-    """Every arm's chance, from lags in any order."""
+@inline
+def fit_lags(maximum: Maximum, lags: Floats, heavy: float) -> None:
+    """Prepare for `chance_at`, from lags in any order."""
     _start(maximum, heavy)
     for i in range(len(lags)):
         _add_arm(maximum, lags[i])
     _finish(maximum)
+
+
+@helper
+def write_chances(maximum: Maximum, lags: Floats, heavy: float, chances: Floats) -> None:
+    """Every arm's chance."""
+    fit_lags(maximum, lags, heavy)
     for i in range(len(lags)):
         chances[i] = chance_at(maximum, lags[i])
 

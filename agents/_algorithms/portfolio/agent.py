@@ -14,9 +14,12 @@ from bandit_envs._jit.random import Stream
 
 from ..._core.problem import Problem
 from ..._core.state import AgentState, Kernels
+from ..._live import warm_start
 from ..._live.agent import BuiltInAgent
 from ..._live.constructors import SharedOptions
+from ..._live.log_rows import Rows
 from ..._live.registry import Recipe, resolve
+from ..._live.saving import saved_fields
 from . import rule
 from .default_master import NO_PREFERENCE
 from .members import OwnMember, listed, new_master, new_member, recipes_of, spelt
@@ -187,6 +190,24 @@ class Portfolio(BuiltInAgent[PortfolioState]):
         self._master._retire(self._master._state, len(self._members) + arm)
         for member in self._built_in_members():
             member._remove_arm(arm)
+
+    def _fit(self, rows: Rows) -> None:
+        """The members learn from each row once. The master then learns whom to trust."""
+        if reason := self._obstacle():
+            raise TypeError(f"This portfolio cannot learn from a log, as {reason}.")
+        for member in self._members:
+            member._fit(rows)
+        learnt = [saved_fields(member._state) for member in self._members]
+        try:
+            if self.n_features:
+                warm_start.replay_matches(self._state, self._kernels, rows, self.n_arms)
+            else:
+                super()._fit(rows)
+        finally:
+            for member, fields in zip(self._members, learnt, strict=True):
+                for name, value in fields.items():
+                    setattr(member._state, name, value if value.ndim else value.item())
+                member._refresh(member._state)
 
     def _state_for(self, obs: Any, mask: Flags | None) -> tuple[PortfolioState, Ints | None]:
         """Under a mask, each member chooses among the available arms, and the master is whole."""

@@ -21,6 +21,8 @@ from ..._core.state import AgentState
 from ..._core.ticket import Ticket
 from ..._live.agent import BuiltInAgent
 
+_HOPEFUL_PULLS = 8.0  # How many pulls the prior of an added arm is worth.
+
 
 class FeatureTicket(Ticket):
     features: PerFeature[Floats]
@@ -137,7 +139,7 @@ class RidgeAgent(BuiltInAgent[S]):
 
         The figures are in the units of your rewards. They come from a regression, so they may lie
         outside the range from `low` to `high`. An arm that has never been played shows `low`, or
-        0 if rewards are unbounded.
+        0 if rewards are unbounded. One that was added later starts from `high` instead.
         """
         with self._lock:
             state, _ = self._state_for(obs, None)
@@ -146,6 +148,17 @@ class RidgeAgent(BuiltInAgent[S]):
             if rule.keeps_scale:
                 return state.means.copy()
             return rule.low + (rule.high - rule.low) * state.means
+
+    def _add_arms(self, count: int) -> None:
+        """A late arm's prior is centred on the best reward, since the old arms are far above 0."""
+        super()._add_arms(count)
+        state = self._state
+        state.features = np.zeros_like(state.features)
+        self._predict.raw(state.address)
+        is_bounded, intercept = self._rewards.high < math.inf, state.inputs[0]
+        hope = 1.0 if is_bounded else state.means[:-count].max() + 1.0
+        state.pivots[-count:, 0] = max(_HOPEFUL_PULLS * intercept**2, 1.0)
+        state.factors[-count:, len(state.inputs) - 1] = hope / intercept
 
     def _n_inputs(self, options: dict[str, Any]) -> int:
         return 1 + (self.n_features or 0)

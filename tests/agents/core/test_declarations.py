@@ -101,11 +101,9 @@ def test_a_new_algorithm_plays_both_loops(least_pulled):
 
 @pytest.mark.parametrize("form", [form for form in FORMS if "experts" not in form])
 def test_a_new_arm_gets_a_chance_and_the_others_keep_their_order(form):
-    # At their defaults, these two rules give an untried arm only a small chance.
-    options = {"lin-thompson": {"scale": 1}, "squarecb": {"gamma": 1}}
-    agent = trained(form, 2000, **options.get(form.removesuffix("-features"), {}))
+    agent = trained(form, 2000)
     before = agent.probabilities(obs_for(agent))
-    agent._add_arms(1)
+    agent.add_arm()
     after = agent.probabilities(obs_for(agent))
     assert after.sum() == pytest.approx(1) and after[4] >= 0.15
     assert after[before.argmax()] == after[:4].max()

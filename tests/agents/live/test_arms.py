@@ -9,7 +9,17 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from live_support import ADVICE, FEATURES, FORMS, fresh, obs_for, settle, trained, visible_state
+from live_support import (
+    ADVICE,
+    FEATURES,
+    FORMS,
+    fresh,
+    obs_for,
+    play,
+    settle,
+    trained,
+    visible_state,
+)
 
 from bandit_agents import EXP3, UCB1, Decision, LinUCB, evaluate, load_agent
 from bandit_envs import FeatureEncoding
@@ -89,6 +99,26 @@ def test_a_new_arm_starts_level_with_the_best_arm_that_is_left():
     new = agent.add_arm()
     chances = agent.probabilities()
     assert chances[new] == pytest.approx(chances[:new].max())
+
+
+@pytest.mark.parametrize("form", ["lin-thompson", "squarecb", "linucb", "kernel-ucb-features"])
+def test_a_regression_gives_a_new_arm_more_than_one_try(form):
+    agent = trained(form, 2000)
+    new = agent.add_arm()
+    assert agent.predicted_rewards(obs(agent))[new] == pytest.approx(1)
+    agent.learn(agent.decide(obs(agent), [new]).id, 0.0)
+    assert agent.predicted_rewards(obs(agent))[new] > 0.4
+
+
+@pytest.mark.parametrize("form", ["ftpl", "ftpl-spm", "ftpl-spm-rv"])
+@pytest.mark.parametrize("n_arms", [1, 2, 8, 300])
+def test_the_quick_chance_of_one_arm_agrees_with_those_of_all(form, n_arms):
+    agent = trained(form, 0, n_arms=n_arms)
+    for rounds in (0, 30, 5000):
+        play(agent, rounds)
+        chance_of = agent._chance_of_choice()
+        quick = [chance_of(agent._state, arm) for arm in range(n_arms)]
+        np.testing.assert_allclose(quick, agent.probabilities(), rtol=5e-8)
 
 
 def test_the_file_of_an_agent_with_changed_arms_keeps_opening():

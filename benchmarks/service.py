@@ -1,0 +1,132 @@
+"""Agents in service: the cost of `decide`, arms that come late, and warm starts.
+
+Run `python benchmarks/service.py [speed] [late] [warm]`. It exits with 1 if a target is missed.
+"""
+
+import sys
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from bandit_agents import Problem, make_agent
+from bandit_agents._core.log import Log
+from bandit_agents._core.state import AgentState
+from bandit_agents._live.agent import ALGORITHMS
+from bandit_envs._jit import Floats, Kernel, Struct, call, kernel
+from bandit_envs._jit.random import Stream, uniform
+
+WEIGHTED = ("ftpl", "ftpl-spm", "ftpl-spm-rv", "exp3", "exp3-ix", "tsallis-ftrl", "tsallis-spm")
+LEARNERS = [cls.name for cls in ALGORITHMS if cls.name != "uniform"]
+MOST_RATIO = 4.0
+MEANS = [0.5, 0.4, 0.4, 0.3]
+BETTER, WORSE = 0.9, 0.1
+BEFORE, AFTER, LAST, RUNS = 100_000, 10_000, 1000, 10
+MOST_WASTE = 0.25  # Of the rounds after it comes, the share that a far worse arm may take.
+
+
+class _Game(Struct):
+    agent: AgentState
+    choose: Kernel[int]
+    learn: Kernel[None]
+    rng: Stream
+    means: Floats
+    pulls: Floats
+
+
+@kernel
+def _play(game: _Game, rounds: int) -> None:
+    for _ in range(rounds):
+        arm = call(game.choose, game.agent)
+        game.pulls[arm] += 1.0
+        call(game.learn, game.agent, arm, 1.0 if uniform(game.rng) < game.means[arm] else 0.0)
+
+
+def play(agent: Any, means: list[float], rounds: int, rng: Stream) -> Floats:
+    """`act` and `update` on Bernoulli arms, compiled. Returns each arm's pulls."""
+    kernels, pulls = agent._kernels, np.zeros(len(means))
+    game = _Game(agent=agent._state, choose=kernels.choose, learn=kernels.learn, rng=rng)
+    game.means, game.pulls = np.array(means), pulls
+    _play(game, rounds)
+    return pulls
+
+
+def round_costs(name: str) -> tuple[float, float]:
+    """Microseconds for `act` and `update`, and for `decide` and `learn`: the least of 7 turns."""
+    table = (np.random.default_rng(0).random((4000, 8)) < np.linspace(0.3, 0.7, 8)) * 1.0
+    rewards, simulated, served = table.tolist(), [], []
+    one, other = (make_agent(name, Problem(8), 0) for _ in range(2))
+    for _ in range(7):
+        start = time.process_time()
+        for row in rewards:
+            arm = one.act()
+            one.update(arm, row[arm])
+        middle = time.process_time()
+        for row in rewards:
+            decision = other.decide()
+            other.learn(decision.id, row[decision.arm])
+        simulated.append(middle - start)
+        served.append(time.process_time() - middle)
+    return 1e6 * min(simulated) / len(rewards), 1e6 * min(served) / len(rewards)
+
+
+def speed() -> bool:
+    print(f"{'K = 8':22}{'act, µs':>10}{'decide, µs':>12}{'ratio':>8}")
+    is_met = True
+    for name in (*WEIGHTED, "thompson"):
+        simulated, served = round_costs(name)
+        print(f"{name:22}{simulated:10.2f}{served:12.2f}{served / simulated:8.1f}")
+        is_met &= name == "thompson" or served <= MOST_RATIO * simulated
+    return is_met
+
+
+def late_arm(name: str, seed: int) -> tuple[float, float, float]:
+    """A better arm's share of the last rounds and the regret until then; a worse arm's cost."""
+    old, rng = make_agent(name, Problem(4, horizon=BEFORE + AFTER), seed), Stream(state=seed)
+    play(old, MEANS, BEFORE, rng)
+    old.add_arm()
+    twin, means = old.__copy__(), [*MEANS, BETTER]
+    early, last = play(old, means, AFTER - LAST, rng), play(old, means, LAST, rng)
+    wasted = play(twin, [*MEANS, WORSE], AFTER, rng)[-1]
+    regret = (early + last) @ (BETTER - np.array(means))
+    return last[-1] / LAST, regret, wasted * (max(MEANS) - WORSE)
+
+
+def late() -> bool:
+    print(f"{'A late arm':22}{'least share':>12}{'better: regret':>16}{'worse: cost':>13}")
+    is_met = True
+    for name in LEARNERS:
+        shares, regrets, costs = np.array([late_arm(name, seed) for seed in range(RUNS)]).T
+        print(f"{name:22}{shares.min():12.2f}{regrets.mean():16.0f}{costs.mean():13.0f}")
+        is_met &= shares.min() > 0.5 and costs.mean() < MOST_WASTE * AFTER * (max(MEANS) - WORSE)
+    return is_met
+
+
+def uniform_log(count: int, seed: int) -> Log:
+    rng = np.random.default_rng(seed)
+    arms = rng.integers(4, size=count)
+    return Log(arms, 1.0 * (rng.random(count) < np.take(MEANS, arms)), np.full(count, 0.25), 4)
+
+
+def warm() -> bool:
+    print(f"{'Regret in 2,000':22}{'cold':>8}{'5,000 rows':>12}{'10⁶ rows, s':>13}")
+    is_met, gaps, large = True, max(MEANS) - np.array(MEANS), uniform_log(10**6, 0)
+    for name in LEARNERS:
+        regrets = np.zeros(2)
+        for seed in range(RUNS):
+            agents = [make_agent(name, Problem(4), seed) for _ in range(2)]
+            agents[1].fit(uniform_log(5000, seed))
+            regrets += [play(each, MEANS, 2000, Stream(state=seed)) @ gaps for each in agents]
+        start = time.process_time()
+        make_agent(name, Problem(4), 0).fit(large)
+        seconds = time.process_time() - start
+        print(f"{name:22}{regrets[0] / RUNS:8.0f}{regrets[1] / RUNS:12.0f}{seconds:13.2f}")
+        is_met &= regrets[1] < regrets[0]
+    return is_met
+
+
+if __name__ == "__main__":
+    parts: dict[str, Callable[[], bool]] = {"speed": speed, "late": late, "warm": warm}
+    missed = [name for name in sys.argv[1:] or parts if not parts[name]()]
+    sys.exit(f"Missed: {', '.join(missed)}" if missed else 0)

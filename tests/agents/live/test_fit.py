@@ -1,0 +1,132 @@
+"""Warm starts from a log."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+from live_support import FEATURES, FORMS, fresh, obs_for, serve, trained, visible_state
+
+from bandit_agents import EXP3, FTPL, FTPLSPMRV, UCB1, LinUCB, Thompson, load_agent, read_log
+from bandit_agents._core.log import Log
+from bandit_envs import FeatureEncoding
+
+MEANS = np.array([0.3, 0.8, 0.4, 0.3])
+LEARNERS = [form for form in FORMS if "experts" not in form and form != "uniform"]
+WEIGHTED = ["ftpl-spm", "ftpl-spm-rv", "tsallis-ftrl", "exp3", "portfolio"]
+
+
+def uniform_log(count=2000, means=MEANS):
+    rng = np.random.default_rng(0)
+    arms = rng.integers(4, size=count)
+    features = (FEATURES + rng.normal(size=(count, len(FEATURES)))).astype(np.float32)
+    rewards = 1.0 * (rng.random(count) < means[arms])
+    return Log(arms, rewards, np.full(count, 0.25), 4, features=features)
+
+
+def arms_played(agent, rounds):
+    rng, arms = np.random.default_rng(1), []
+    for _ in range(rounds):
+        arms.append(arm := agent.act(obs_for(agent)))
+        agent.update(arm, float(rng.random() < MEANS[arm]))
+    return np.array(arms)
+
+
+@pytest.mark.parametrize("form", LEARNERS)
+def test_a_warm_agent_beats_a_cold_one_and_can_be_saved(form, tmp_path):
+    agent = fresh(form)
+    assert agent.fit(uniform_log()) is agent
+    agent.save(tmp_path / "agent")
+    assert serve(load_agent(tmp_path / "agent"), 10) == serve(agent, 10)
+    warm, cold = (
+        sum((arms_played(start(fresh(form, seed)), 100) == 1).mean() for seed in range(4))
+        for start in (lambda agent: agent.fit(uniform_log()), lambda agent: agent)
+    )
+    assert warm > cold
+
+
+@pytest.mark.parametrize("form", WEIGHTED)
+@pytest.mark.parametrize(("arm", "reward"), [(1, 0.0), (0, 1.0)])
+def test_one_tiny_probability_does_not_decide_the_future(form, arm, reward):
+    log = uniform_log()
+    log.arms[7], log.rewards[7], log.probabilities[7] = arm, reward, 1e-300
+    assert fresh(form).fit(log).probabilities()[1] > 0.8
+
+
+@pytest.mark.parametrize("form", WEIGHTED)
+def test_an_arm_with_one_lucky_row_is_not_put_ahead(form):
+    log = uniform_log()
+    log.arms[log.arms == 0] = 3
+    log.arms[7], log.rewards[7] = 0, 1.0
+    chances = np.mean([fresh(form, seed).fit(log).probabilities() for seed in range(10)], axis=0)
+    assert chances[1] > 0.25
+
+
+@pytest.mark.parametrize("form", WEIGHTED)
+def test_it_recovers_from_a_log_that_misleads(form):
+    agent = fresh(form).fit(uniform_log(means=MEANS[[1, 0, 2, 3]]))
+    assert agent.probabilities()[0] > 0.8
+    assert (arms_played(agent, 10_000)[-1000:] == 1).mean() > 0.8
+
+
+def test_probabilities_undo_a_logger_that_gave_the_worse_arm_the_easy_rows():
+    rng = np.random.default_rng(0)
+    is_easy, is_usual = rng.random(5000) < 0.5, rng.random(5000) < 0.9
+    arms = np.where(is_easy == is_usual, 0, 1)
+    rewards = 0.6 * is_easy + 0.2 * arms
+    assert rewards[arms == 0].mean() > rewards[arms == 1].mean()
+    log = Log(arms, rewards, np.where(is_usual, 0.9, 0.1), 2)
+    assert FTPLSPMRV(n_arms=2, seed=0).fit(log).probabilities()[1] > 0.9
+
+
+def test_each_row_is_one_round():
+    log, twin = uniform_log(99), Thompson(n_arms=4)
+    for arm, reward in zip(log.arms, log.rewards, strict=True):
+        twin.update(arm, reward)
+    assert visible_state(Thompson(n_arms=4).fit(log)) == visible_state(twin)
+    assert FTPL(n_arms=4).fit(log).beta == 10
+
+
+def test_arms_are_matched_by_name_and_rewards_are_scaled():
+    log = dataclasses.replace(uniform_log(), arm_names=("a", "b", "c", "d"))
+    agent = EXP3(arms=["d", "c", "b", "a"], low=1, high=0, seed=0).fit(log)
+    assert agent.probabilities().argmin() == 2
+    assert UCB1(arms=["3", "2", "1", "0"]).fit(uniform_log(8000)).decide().name == "1"
+    with pytest.raises(ValueError, match="has the arm 'b'"):
+        EXP3(arms=["a", "c", "d"]).fit(log)
+
+
+def test_features_are_recoded_for_the_agent():
+    rows = {"age": [20, 35, 50, 80], "plan": ["pro", "free", "pro", "team"]}
+    table = rows | {"arm": [0, 1, 0, 0], "click": [1, 0, 0.5, 1], "p": [0.5] * 4}
+    columns = {"arm": "arm", "reward": "click", "probability": "p"}
+    own = FeatureEncoding.fit({"plan": ["team", "pro", "gold"], "age": [1, None, 300]})
+    raw = [dict(zip(rows, cells, strict=True)) for cells in zip(*rows.values(), strict=True)]
+    cases = [({"encoding": own}, list(rows), raw), ({"n_features": 1}, ["age"], np.c_[rows["age"]])]
+    for context, features, observations in cases:
+        agent, twin = LinUCB(n_arms=2, **context), LinUCB(n_arms=2, **context)
+        agent.fit(read_log(table, features=features, **columns))
+        for obs, arm, reward in zip(observations, table["arm"], table["click"], strict=True):
+            twin.act(obs)
+            twin.update(arm, reward)
+        for obs in observations:
+            assert agent.predicted_rewards(obs) == pytest.approx(twin.predicted_rewards(obs), 1e-4)
+
+
+@pytest.mark.parametrize(
+    ("column", "value"), [("rewards", 2), ("arms", 4), ("probabilities", 0), ("features", np.nan)]
+)
+def test_a_bad_row_changes_nothing(column, value):
+    agent, log = trained("linucb-features"), uniform_log()
+    getattr(log, column)[-1] = value
+    with pytest.raises(ValueError, match="Pull 2,000 "):
+        agent.fit(log)
+    assert visible_state(agent) == visible_state(trained("linucb-features"))
+
+
+def test_it_says_what_it_needs():
+    with pytest.raises(ValueError, match="advice"):
+        fresh("exp4-experts").fit(uniform_log())
+    with pytest.raises(ValueError, match="features="):
+        fresh("linucb-features").fit(dataclasses.replace(uniform_log(), features=None))
+    with pytest.raises(TypeError, match="read_log"):
+        fresh("exp3").fit("clicks.csv")
