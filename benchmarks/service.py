@@ -15,10 +15,11 @@ from bandit_agents._core.log import Log
 from bandit_agents._core.state import AgentState
 from bandit_agents._live.agent import ALGORITHMS
 from bandit_envs._jit import Floats, Kernel, Struct, call, kernel
-from bandit_envs._jit.random import Stream, uniform
+from bandit_envs._jit.random import Stream, normal, uniform
 
 WEIGHTED = ("ftpl", "ftpl-spm", "ftpl-spm-rv", "exp3", "exp3-ix", "tsallis-ftrl", "tsallis-spm")
 LEARNERS = [cls.name for cls in ALGORITHMS if cls.name != "uniform"]
+LINEAR = ("linucb", "lin-thompson", "squarecb")
 MOST_RATIO = 4.0
 MEANS = [0.5, 0.4, 0.4, 0.3]
 BETTER, WORSE = 0.9, 0.1
@@ -38,13 +39,15 @@ class _Game(Struct):
 @kernel
 def _play(game: _Game, rounds: int) -> None:
     for _ in range(rounds):
+        for i in range(len(game.agent.features)):
+            game.agent.features[i] = normal(game.rng)
         arm = call(game.choose, game.agent)
         game.pulls[arm] += 1.0
         call(game.learn, game.agent, arm, 1.0 if uniform(game.rng) < game.means[arm] else 0.0)
 
 
 def play(agent: Any, means: list[float], rounds: int, rng: Stream) -> Floats:
-    """`act` and `update` on Bernoulli arms, compiled. Returns each arm's pulls."""
+    """`act` and `update` on Bernoulli arms; features are noise. Returns each arm's pulls."""
     kernels, pulls = agent._kernels, np.zeros(len(means))
     game = _Game(agent=agent._state, choose=kernels.choose, learn=kernels.learn, rng=rng)
     game.means, game.pulls = np.array(means), pulls
@@ -81,9 +84,10 @@ def speed() -> bool:
     return is_met
 
 
-def late_arm(name: str, seed: int) -> tuple[float, float, float]:
+def late_arm(name: str, n_features: int | None, seed: int) -> tuple[float, float, float]:
     """A better arm's share of the last rounds and the regret until then; a worse arm's cost."""
-    old, rng = make_agent(name, Problem(4, horizon=BEFORE + AFTER), seed), Stream(state=seed)
+    problem = Problem(4, horizon=BEFORE + AFTER, n_features=n_features)
+    old, rng = make_agent(name, problem, seed), Stream(state=seed)
     play(old, MEANS, BEFORE, rng)
     old.add_arm()
     twin, means = old.__copy__(), [*MEANS, BETTER]
@@ -96,9 +100,10 @@ def late_arm(name: str, seed: int) -> tuple[float, float, float]:
 def late() -> bool:
     print(f"{'A late arm':22}{'least share':>12}{'better: regret':>16}{'worse: cost':>13}")
     is_met = True
-    for name in LEARNERS:
-        shares, regrets, costs = np.array([late_arm(name, seed) for seed in range(RUNS)]).T
-        print(f"{name:22}{shares.min():12.2f}{regrets.mean():16.0f}{costs.mean():13.0f}")
+    for name, size in [(name, None) for name in LEARNERS] + [(name, 5) for name in LINEAR]:
+        shares, regrets, costs = np.array([late_arm(name, size, seed) for seed in range(RUNS)]).T
+        label = f"{name}, d = {size}" if size else name
+        print(f"{label:22}{shares.min():12.2f}{regrets.mean():16.0f}{costs.mean():13.0f}")
         is_met &= shares.min() > 0.5 and costs.mean() < MOST_WASTE * AFTER * (max(MEANS) - WORSE)
     return is_met
 

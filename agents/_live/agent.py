@@ -1,23 +1,22 @@
 """The methods that every built-in agent has, all derived from its algorithm's declaration."""
 
-import contextlib
 import copy
 import dataclasses
 import os
 import threading
 import warnings
-from collections.abc import Iterable, Iterator
-from typing import Any, ClassVar, Generic, Self, TypeVar
+from collections.abc import Iterable
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from bandit_envs import FeatureEncoding
 from bandit_envs._internal import Aspect, Setting, require_memory
 from bandit_envs._internal import checks as check
-from bandit_envs._jit import Flags, Floats, Ints
+from bandit_envs._jit import Flags, Floats
 from bandit_envs._jit.random import Stream
 
-from .._core.algorithm import Algorithm, S, widened_row
+from .._core.algorithm import S
 from .._core.log import Log
 from .._core.problem import Problem, encoded_size, extra_entries
 from .._core.rewards import RewardRule
@@ -25,48 +24,25 @@ from . import warm_start
 from .constructors import spelt_out
 from .decisions import (
     Decision,
-    Open,
     OpenDecisions,
     as_list,
     check_one_id,
     looks_like_arms,
 )
-from .desk import Desk
 from .fitting import arguments_for
 from .journal import Entry, Journal
 from .log_rows import Rows, rows_for
-from .observations import mask_advice, read_advice, read_features, rows_of
 from .roster import Roster, names_and_count
+from .rounds import NO_ARM, Rounds
 from .saving import book_entries, state_entries, write_archive
 
-T = TypeVar("T")
 Arms = Iterable[int | str]
-NO_ARM = -1
 STREAM_TAG = 0xA6E47  # Keeps the stream apart from that of an environment with the same seed.
 # Each of this package's classes that gives itself a `name`, in the order of their definition.
 ALGORITHMS: list[type["BuiltInAgent[Any]"]] = []
 
 
-class _Size(Generic[T]):
-    """One of the setting's sizes. A subclass may set it to the value that it already has."""
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self._name = name
-
-    def __get__(self, agent: Any, owner: type | None = None) -> T:
-        known: dict[str, Any] = vars(agent) if agent is not None else {self._name: self}
-        if "_setting" not in known and self._name in known:
-            return known[self._name]  # type: ignore[no-any-return]
-        return getattr(agent._setting, self._name)  # type: ignore[no-any-return]
-
-    def __set__(self, agent: Any, value: T) -> None:
-        if "_setting" not in vars(agent):
-            vars(agent)[self._name] = value
-        elif value != self.__get__(agent):
-            raise AttributeError(f"{self._name} is fixed when an agent is made, and cannot be set.")
-
-
-class BuiltInAgent(Algorithm[S]):
+class BuiltInAgent(Rounds[S]):
     """What all built-in agents can do, and the keywords that they all take.
 
     In a simulation, call `act` and `update` in turn. In service, call `decide`, and `learn`
@@ -92,10 +68,6 @@ class BuiltInAgent(Algorithm[S]):
         n_features: The number of features, or `None` if the agent takes none.
     """
 
-    n_arms = _Size[int]()
-    n_experts = _Size[int | None]()
-    n_features = _Size[int | None]()
-    _encoding: FeatureEncoding | None = None
     _journal: Journal | None = None
 
     _changing: ClassVar[tuple[str, ...]] = ("_state", "_open")  # What a copy needs its own of.
@@ -135,7 +107,7 @@ class BuiltInAgent(Algorithm[S]):
         key = np.random.SeedSequence(entropy, spawn_key=(STREAM_TAG,)).generate_state(1, np.uint64)
         self._state = self._blank_state(setting, Stream(state=int(key.view(np.int64)[0])))
         self._refresh(self._state)
-        self._awaited = NO_ARM  # The arm of an `act` that has had no `update`.
+        self._awaited = NO_ARM
         self._extra_entries = 0
         self._is_shown_observations = setting.context is not None
         self._open = OpenDecisions(len(self._state.ticket.slots), setting.n_arms)
@@ -454,65 +426,6 @@ class BuiltInAgent(Algorithm[S]):
         given = {name: value for name, value in self._options.items() if value is not None}
         return given | self._rewards.arguments()
 
-    def _connect(self) -> None:
-        self._least, self._most = map(float, self._rewards.unchanged)
-        self._has_context = self._setting.context is not None
-        self._must_prepare = self._has_context or bool(self._roster.removed)
-        self._cut = None
-        self._desk: Desk | None = None  # The first decision makes it.
-        self._has_features = self.n_features is not None
-        self._choose = self._kernels.choose.bound(self._state)
-        self._learn = self._kernels.learn.bound(self._state)
-
-    def _read_context(self, obs: Any) -> None:
-        if self._has_features:
-            read_features(self._state, obs, self._encoding)
-        else:
-            read_advice(self._state, obs, self._extra_entries)
-
-    def _act_among_the_rest(self, obs: Any) -> int:
-        arm, row = self._draw(*self._state_for(obs, self._roster.in_play))
-        self._state.ticket.write(row)
-        self._awaited = arm
-        return arm
-
-    def _draw(self, state: S, arms: Ints | None) -> tuple[int, Floats]:
-        """An arm, and the row of its finished ticket, as they are in the whole state."""
-        choice = self._kernels.choose.raw(state.address)
-        self._kernels.weigh.raw(state.address)
-        if arms is None:
-            return choice, self._state.ticket.read()
-        return int(arms[choice]), widened_row(state.ticket, self._state.ticket, arms)
-
-    def _new_desk(self) -> Desk | None:
-        if not (self.n_experts or self._obstacle()):
-            self._desk = Desk(self._state, self._kernels, self._chance_of_choice())
-        return self._desk
-
-    def _decide(self, obs: Any, mask: Flags | None) -> Decision:
-        """Every decision is made here, under the lock."""
-        if mask is None and self._awaited < 0 and (desk := self._desk or self._new_desk()):
-            if self._has_context:
-                self._read_context(obs)
-            arm = desk.decide()
-            chance, row = desk.chance[0], desk.row.tobytes()
-        else:
-            state, arms = self._state_for(obs, mask)
-            with self._ticket_borrowed():
-                chances = self._arm_chances(state)
-                arm, ticket = self._draw(state, arms)
-            chance = min(float(chances[arm if arms is None else arms.searchsorted(arm)]), 1.0)
-            row = ticket.tobytes()
-            if arms is None or mask is self._roster.in_play:
-                mask = None  # No arm has to be charged for its absence.
-        book, names = self._open, self._roster.names
-        id = book.next_id
-        book.by_id[id] = arm, row, mask
-        book.next_id = id + 1
-        if len(book.by_id) > book.limit:
-            book.expire_excess()
-        return Decision(id, arm, chance, names[arm] if names else None)
-
     def _decide_and_log(self, batch: list[Any], mask: Flags | None) -> list[Decision]:
         assert self._journal is not None
         decisions, entries = [], []
@@ -527,48 +440,6 @@ class BuiltInAgent(Algorithm[S]):
 
     def _arms_for_log(self) -> dict[str, Any]:
         return {"n_arms": self.n_arms, "names": self.arm_names, "removed": self.removed_arms}
-
-    def _learn_from(self, decision: Open, reward: float) -> None:
-        arm, row, mask = decision
-        if mask is None and self._awaited < 0 and (desk := self._desk):
-            desk.row[:] = row
-            desk.learn(arm, reward)
-            return
-        with self._ticket_borrowed():
-            self._state.ticket.write(np.frombuffer(row))
-            if mask is not None:
-                self._charge_absent(self._state, ~mask, 1.0 - reward)
-            self._learn(arm, reward)
-
-    def _checked_batch(self, observations: Any) -> list[Any]:
-        if isinstance(observations, int | np.integer):
-            if self._has_context:
-                raise ValueError(
-                    f"This {self.name} agent needs an observation for each decision, so give "
-                    "decide_many() a row for each, and not their number."
-                )
-            count, rows = check.whole("The number of decisions", observations, low=0), None
-        else:
-            rows = rows_of(observations, self._encoding)
-            count = len(rows)
-            if count and not self._has_context and looks_like_arms(rows):
-                raise ValueError(
-                    f"decide_many() takes a number of decisions, not {check.shown(observations)}. "
-                    "To choose among some arms, pass them as available=[...]."
-                )
-        if count > self._open.limit:
-            raise ValueError(
-                f"Some of {count:,} decisions would expire at once, as max_open is "
-                f"{self._open.limit:,}. Raise it, or ask for fewer."
-            )
-        if rows is None or not self._has_context:
-            return [None] * count
-        for place, obs in enumerate(rows):
-            try:
-                self._read_context(obs)
-            except ValueError as fault:
-                raise ValueError(f"Row {place} of the observations is bad. {fault}") from None
-        return rows
 
     def _checked_mask(self, obs: Any, available: Any) -> Flags | None:
         if available is None and not self._is_shown_observations and looks_like_arms(obs):
@@ -597,40 +468,6 @@ class BuiltInAgent(Algorithm[S]):
                 "with this reward. For late rewards, use decide() and learn()."
             )
         return number
-
-    def _state_for(self, obs: Any, mask: Flags | None) -> tuple[S, Ints | None]:
-        """The state to choose from, and the arms that it covers if those are not all."""
-        if self._has_context:
-            self._read_context(obs)
-        if mask is None:
-            return self._state, None
-        if self.n_experts:
-            mask_advice(self._state, mask)
-            return self._state, None
-        arms = np.flatnonzero(mask)
-        return self._state_over(self._state, arms), arms
-
-    def _chances(self, state: S) -> Floats:
-        self._kernels.chances.raw(state.address)
-        return state.chances
-
-    def _arm_chances(self, state: S) -> Floats:
-        chances = self._chances(state)
-        return chances @ state.advice if self.n_experts else chances.copy()
-
-    @contextlib.contextmanager
-    def _ticket_borrowed(self) -> Iterator[None]:
-        """Keep safe the ticket of an `act` that still waits for its `update`."""
-        if self._awaited == NO_ARM:
-            yield
-            return
-        state = self._state
-        self._kernels.weigh.raw(state.address)
-        waiting = state.ticket.read()
-        try:
-            yield
-        finally:
-            state.ticket.write(waiting)
 
     def __getstate__(self) -> dict[str, Any]:
         local = ("_lock", "_choose", "_learn", "_desk", "_cut")

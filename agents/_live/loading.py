@@ -13,10 +13,11 @@ from bandit_envs._internal import user_path
 from bandit_envs._jit import Matrix
 
 from .._core.fields import is_possible
-from .agent import ALGORITHMS, NO_ARM, BuiltInAgent
+from .agent import ALGORITHMS, BuiltInAgent
 from .journal import Journal, Span
 from .migrations import MIGRATIONS
 from .roster import Roster, names_and_count
+from .rounds import NO_ARM
 from .saving import BOOK_FIELDS, FORMAT, VERSION, Arrays, Header, saved_fields
 
 

@@ -43,7 +43,7 @@ def rows_for(
     _require((chances > 0) & (chances <= 1), "Its probability must be above 0 and at most 1.")
     kept = slice(None) if roster.in_play is None else roster.in_play[arms]
     columns: tuple[Any, ...] = (arms, rewards, chances, features)
-    return Rows(*(np.require(column[kept], requirements="CW") for column in columns))
+    return Rows(*(np.require(column[kept], requirements=["C", "W"]) for column in columns))
 
 
 def _require(is_sound: NDArray[np.bool_], fault: str) -> None:
@@ -80,7 +80,8 @@ def _rewards(log: Log, rule: RewardRule) -> Floats:
         _require(is_sound, rule.refusal(float(rewards[is_sound.argmin()])))
     if rule.high == np.inf:
         return rewards
-    return np.clip((rewards - rule.low) / (rule.high - rule.low), 0.0, 1.0)
+    scaled: Floats = np.clip((rewards - rule.low) / (rule.high - rule.low), 0.0, 1.0)
+    return scaled
 
 
 def features_for(log: Log, n_features: int | None, encoding: FeatureEncoding | None) -> Features:
@@ -105,7 +106,7 @@ def features_for(log: Log, n_features: int | None, encoding: FeatureEncoding | N
             f"The agent takes {n_features:,} features, and the log has {features.shape[-1]:,}. "
             "Make the agent with encoding=log.encoding."
         )
-    is_sound = (np.abs(features) <= MAX_FEATURE).all(axis=1)
+    is_sound = np.abs(features).max(axis=1) <= MAX_FEATURE
     _require(is_sound, f"Its features must be finite, and at most {MAX_FEATURE:g} in size.")
     return features
 

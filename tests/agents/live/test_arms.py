@@ -101,7 +101,7 @@ def test_a_new_arm_starts_level_with_the_best_arm_that_is_left():
     assert chances[new] == pytest.approx(chances[:new].max())
 
 
-@pytest.mark.parametrize("form", ["lin-thompson", "squarecb", "linucb", "kernel-ucb-features"])
+@pytest.mark.parametrize("form", ["lin-thompson", "squarecb", "linucb", "kernel-ucb"])
 def test_a_regression_gives_a_new_arm_more_than_one_try(form):
     agent = trained(form, 2000)
     new = agent.add_arm()

@@ -57,8 +57,8 @@ def test_an_arm_with_one_lucky_row_is_not_put_ahead(form):
     log = uniform_log()
     log.arms[log.arms == 0] = 3
     log.arms[7], log.rewards[7] = 0, 1.0
-    chances = np.mean([fresh(form, seed).fit(log).probabilities() for seed in range(10)], axis=0)
-    assert chances[1] > 0.25
+    arms = np.array([arms_played(fresh(form, seed).fit(log), 50) for seed in range(10)])
+    assert (arms == 1).mean() > 0.3  # Level with the best arm, it would leave that about half.
 
 
 @pytest.mark.parametrize("form", WEIGHTED)
