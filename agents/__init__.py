@@ -44,6 +44,9 @@ from ._core.problem import Problem as Problem
 from ._evaluation.evaluate import evaluate as evaluate
 from ._evaluation.load_results import load_results as load_results
 from ._evaluation.loops.run import AgentError as AgentError
+from ._evaluation.offline.estimates import PolicyEstimate as PolicyEstimate
+from ._evaluation.offline.evaluate import evaluate_offline as evaluate_offline
+from ._evaluation.offline.report import OfflineReport as OfflineReport
 from ._evaluation.results.data import AgentResults as AgentResults
 from ._evaluation.results.plot_sweep import plot_sweep as plot_sweep
 from ._evaluation.results.results import Results as Results

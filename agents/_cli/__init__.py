@@ -16,10 +16,10 @@ from bandit_envs._internal import checks as check
 from bandit_envs._internal import printable
 
 from .._evaluation.loops.run import AgentError
-from . import compare, listing, study
+from . import compare, listing, offline, study
 from .common import announcing_compilation, say
 
-_COMMANDS = {"compare": compare, "study": study, "list": listing}
+_COMMANDS = {"compare": compare, "study": study, "offline": offline, "list": listing}
 
 
 class _Parser(argparse.ArgumentParser):

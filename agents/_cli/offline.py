@@ -1,0 +1,140 @@
+"""`bandits offline`: estimate from a log what other policies would have earned."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bandit_envs._internal import printable, user_path, written_whole
+
+from .._core.log import Log
+from .._evaluation.offline.evaluate import evaluate_offline
+from .._evaluation.offline.report import OfflineReport
+from .._live.loading import load_agent
+from .._logs.read import read_log
+from .common import count, say
+
+_AGENTS = ("uniform", "ftpl-spm-rv", "thompson", "ucb1")
+_FEATURE_AGENTS = ("linucb",)
+_MOST_ARMS = 8
+_BEST_FEW = 5
+_FILES = ("offline.csv", "offline.json", "offline.png")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("log", metavar="FILE", help="a CSV, Excel, Parquet or JSON Lines file, with one pull a row")
+    add("--arm", metavar="COLUMN", help="the arm that was played")
+    add("--reward", metavar="COLUMN", help="its reward")
+    add("--probability", metavar="COLUMN", help="the chance with which it was played")
+    add("--fixed-logger", action="store_true", help="no chances were logged, and none ever changed")
+    add("--features", metavar="A,B", help="the columns that were known before each pull")
+    add("--n-arms", type=count, metavar="K", help="the number of arms, if some were never played")
+    add("--missing-reward", type=float, metavar="R", help="the reward of a pull that has none")
+    add(
+        "--missing", choices=("error", "drop"), default="error", help="for a row with a gap (error)"
+    )
+    add("--sheet", metavar="NAME", help="a workbook's sheet")
+    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, . or ,")
+    add("--encoding", metavar="NAME", help="a text file's encoding")
+    add(
+        "--policy",
+        "--agent",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="an arm, or an agent to replay; may be repeated (the arms and the main agents)",
+    )
+    add("--saved", action="append", default=[], metavar="FILE", help="a saved agent, as it stands")
+    add(
+        "--reward-range",
+        type=float,
+        nargs=2,
+        metavar=("LEAST", "MOST"),
+        help="what a reward could be (0 and 1, or else the range in the log)",
+    )
+    add("--confidence", type=float, default=0.95, metavar="P", help="of each interval (0.95)")
+    add("--seed", type=count, default=0, metavar="N", help="for folds and replayed agents (0)")
+    add("--out", metavar="FOLDER", help="where the files go (results)")
+    add("--json", action="store_true", help="print JSON; write files only if --out is given")
+    add("--no-plot", action="store_true", help="draw no plot")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    folder, source = user_path(arguments.out or "results"), user_path(arguments.log)
+    paths = [folder / name for name in _FILES]
+    if source.exists() and any(path.exists() and path.samefile(source) for path in paths):
+        raise ValueError(f"The output would replace the log {source}. Use another --out.")
+    features = arguments.features and [name.strip() for name in arguments.features.split(",")]
+    log = read_log(
+        source,
+        arm=arguments.arm,
+        reward=arguments.reward,
+        probability=arguments.probability,
+        features=features or None,
+        n_arms=arguments.n_arms,
+        fixed_logger=arguments.fixed_logger,
+        missing_reward=arguments.missing_reward,
+        missing=arguments.missing,
+        sheet=arguments.sheet,
+        decimal=arguments.decimal,
+        encoding=arguments.encoding,
+    )
+    policies: dict[str, Any] = {name: name for name in arguments.policy}
+    policies |= {path: load_agent(path) for path in arguments.saved}
+    is_selection = not policies and log.n_arms > _MOST_ARMS
+    report = evaluate_offline(
+        policies or _usual_policies(log),
+        log,
+        reward_range=arguments.reward_range,
+        confidence=arguments.confidence,
+        seed=arguments.seed,
+    )
+    if is_selection:
+        report.notes += (
+            f"Of {log.n_arms:,} arms, only those that did best in this log are shown. That choice "
+            "flatters them, and their intervals do not allow for it. Check them on another log.",
+        )
+    print(report.to_json() if arguments.json else report)
+    if arguments.json and arguments.out is None:
+        return
+    folder.mkdir(parents=True, exist_ok=True)
+    report.to_csv(paths[0])
+    report.to_json(paths[1])
+    if not arguments.no_plot:
+        _plot(report, paths[2])
+    say(printable(f"Wrote {', '.join(map(str, paths[: 3 - arguments.no_plot]))}."))
+
+
+def _usual_policies(log: Log) -> dict[str, Any]:
+    arms = range(log.n_arms) if log.n_arms <= _MOST_ARMS else _best_arms(log)
+    policies: dict[str, Any] = {
+        f"always {log.arm_names[arm] if log.arm_names else arm}": np.arange(log.n_arms) == arm
+        for arm in arms
+    }
+    agents = _AGENTS + _FEATURE_AGENTS * (log.features is not None)
+    return policies | {name: f"{name}:" for name in agents}  # An arm may have an agent's name.
+
+
+def _best_arms(log: Log) -> list[int]:
+    """By their weighted means, shrunk so that one lucky pull does not lead."""
+    weights = 1 / np.maximum(log.probabilities, 1e-100)
+    tried = np.flatnonzero(np.bincount(log.arms))
+    totals, squares, gains = (
+        np.bincount(log.arms, each)[tried]
+        for each in (weights, weights**2, weights * (log.rewards - log.rewards.mean()))
+    )
+    effective_rows = totals**2 / squares
+    scores = gains / totals * effective_rows / (effective_rows + 30)
+    return [int(arm) for arm in tried[np.argsort(-scores, kind="stable")[:_BEST_FEW]]]
+
+
+def _plot(report: OfflineReport, path: Path) -> None:
+    from .._evaluation.offline.plot import draw_estimates, height_for
+    from .._evaluation.results.paper_figure import PaperFigure
+
+    figure = PaperFigure((8, height_for(report)), layout="constrained")
+    draw_estimates(report, figure.add_subplot())
+    with written_whole(path) as file:
+        figure.savefig(file, format="png", dpi=120)

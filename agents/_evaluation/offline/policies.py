@@ -1,0 +1,96 @@
+"""From whatever a user calls a policy to its chances in each row of a log."""
+
+import functools
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bandit_envs._internal import checks as check
+from bandit_envs._jit import Floats
+
+from ..._core.log import Log
+from ..._core.problem import Agent
+from ..._live.registry import agent_names, resolve
+from .agent_policies import Replay, trained
+from .chances import ByRows, by_arm, normalised
+
+
+class Policy:
+    """Chances over `names`, the evaluation's arms, which a trained agent may add to."""
+
+    def __init__(
+        self, given: Any, log: Log, names: list[str], unit_rewards: Floats, seed: int
+    ) -> None:
+        self._log, self._names = log, names
+        self.n_redirected = 0  # Rows in which it wanted an arm that was not on offer.
+        source: Floats | ByRows
+        if (arm := _arm(given, log, names[: log.n_arms])) is not None:
+            source = (np.arange(log.n_arms) == arm).astype(np.float64)
+        elif isinstance(given, str) or isinstance(_unwrapped(given), type):
+            source = Replay(resolve(given), log, unit_rewards, seed)
+        elif isinstance(given, Agent) or hasattr(given, "probabilities"):
+            source = trained(given, log, names)
+        elif isinstance(given, Mapping):
+            source = _from_shares(given, log, names[: log.n_arms])
+        else:
+            source = by_arm(given, log, "chances")
+        self._source = source if callable(source) else normalised(source)
+        self.is_replayed = isinstance(source, Replay)
+        self.is_constant = not callable(source) and log.available is None
+
+    def chances(self, rows: slice) -> Floats:
+        """A row for each of these, or one vector if it is constant. Ask in the log's order."""
+        source = self._source
+        chances = normalised(source(rows), rows.start) if callable(source) else source
+        if missing := len(self._names) - chances.shape[-1]:
+            chances = np.pad(chances, [(0, 0)] * (chances.ndim - 1) + [(0, missing)])
+        if self._log.available is None:
+            return chances
+        offered = np.ones((rows.stop - rows.start, len(self._names)), bool)
+        offered[:, : self._log.n_arms] = self._log.available[rows]
+        self.n_redirected += int(((chances > 0) & ~offered).any(axis=1).sum())
+        chances = chances * offered
+        has_no_choice = ~chances.any(axis=1)
+        chances[has_no_choice, : self._log.n_arms] = offered[has_no_choice, : self._log.n_arms]
+        return chances / chances.sum(axis=1, keepdims=True)  # type: ignore[no-any-return]
+
+
+def _unwrapped(given: Any) -> Any:
+    return given.func if isinstance(given, functools.partial) else given
+
+
+def _arm(given: Any, log: Log, names: list[str]) -> int | None:
+    """The one arm that this stands for, if it does."""
+    if isinstance(given, str):
+        is_agent = given.partition(":")[0].strip() in agent_names()
+        if given in names and given in agent_names():
+            raise ValueError(
+                f"{given!r} is both an arm and an agent. Write {names.index(given)} for the arm, "
+                f"or '{given}:' for the agent."
+            )
+        if given not in names and not is_agent and "." not in given:
+            advice = check.suggest(given, [*names, *agent_names()])
+            raise ValueError(f"{check.shown(given)} is no arm of the log and no agent. {advice}")
+        return names.index(given) if given in names else None
+    if not isinstance(given, numbers.Number):
+        return None
+    if log.arm_names and str(given) in names and (place := names.index(str(given))) != given:
+        if given not in range(log.n_arms):
+            return place
+        raise ValueError(
+            f"{given} is the number of one arm and the name of another. Write the name that you "
+            f"mean as text, such as '{given}'."
+        )
+    return check.arm_number("The arm", given, log.n_arms)
+
+
+def _from_shares(shares: Mapping[Any, Any], log: Log, names: list[str]) -> Floats:
+    chances = np.zeros(log.n_arms)
+    for key, share in shares.items():
+        arm = names.index(key) if key in names else _arm(key, log, names)
+        if arm is None:
+            raise ValueError(f"{check.shown(key)} is no arm of the log.")
+        chances[arm] += check.number(f"The chance of {check.shown(key)}", share, 0, 1)
+    return chances

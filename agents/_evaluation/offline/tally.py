@@ -1,0 +1,86 @@
+"""One pass over a log, in blocks, which gathers all that the estimates need of each policy."""
+
+import contextlib
+import itertools
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from bandit_envs._internal import require_memory
+from bandit_envs._jit import Floats
+
+from ..._core.log import Log
+from .chances import ByRows
+from .intervals import Usage
+from .policies import Policy
+
+_CELLS_A_BLOCK = 2**17
+
+
+@contextlib.contextmanager
+def blaming(label: str) -> Iterator[None]:
+    """Say which policy an error is about."""
+    try:
+        yield
+    except (ValueError, TypeError) as error:
+        if type(error) not in (ValueError, TypeError):
+            raise
+        raise type(error)(f"Policy {label!r}: {error}") from error
+
+
+class Tally:
+    """It keeps one number a row for a policy that depends on the row, and none for the others."""
+
+    def __init__(
+        self, policies: Mapping[str, Policy], log: Log, n_arms: int, predict: ByRows
+    ) -> None:
+        self._log, self._n_arms = log, n_arms
+        self._vectors = {k: p.chances(slice(0, 1)) for k, p in policies.items() if p.is_constant}
+        varying = [label for label in policies if label not in self._vectors]
+        require_memory(8 * len(varying) * (len(log) + 4 * n_arms * len(policies)), "These policies")
+        self._played = {label: np.empty(len(log)) for label in varying}
+        self.usage = {label: Usage.none(n_arms) for label in policies}
+        self._excess = {
+            pair: Usage.none(n_arms)
+            for pair in itertools.permutations(policies, 2)
+            if pair[0] in self._played or pair[1] in self._played
+        }
+        self.direct = dict.fromkeys(policies, 0.0)
+        self.residuals = np.empty(len(log))
+        size = max(1, _CELLS_A_BLOCK // n_arms)
+        for start in range(0, len(log), size):
+            rows = slice(start, min(start + size, len(log)))
+            block = dict(self._vectors)
+            for label in varying:
+                with blaming(label):
+                    block[label] = policies[label].chances(rows)
+            self._add(rows, block, predict(rows))
+
+    def _add(self, rows: slice, block: Mapping[str, Floats], predicted: Floats) -> None:
+        log, n_rows = self._log, len(predicted)
+        played = np.arange(n_rows), log.arms[rows]
+        self.residuals[rows] = log.rewards[rows] - predicted[played]
+        if missing := self._n_arms - log.n_arms:
+            predicted = np.pad(predicted, [(0, 0), (0, missing)], mode="mean")
+        sums = predicted.sum(axis=0)
+        for label, chances in block.items():
+            self.usage[label].add(chances, n_rows)
+            total = sums @ chances if chances.ndim == 1 else (predicted * chances).sum()
+            self.direct[label] += float(total) / len(log)
+            if label in self._played:
+                self._played[label][rows] = chances[played]
+        for (first, second), usage in self._excess.items():
+            usage.add(np.maximum(block[first] - block[second], 0), n_rows)
+
+    def played(self, label: str) -> Floats:
+        """The policy's chance of the arm that each row played."""
+        if label in self._played:
+            return self._played[label]
+        return self._vectors[label][self._log.arms]
+
+    def excess(self, first: str, second: str) -> Usage:
+        """The chance that the first policy gives each arm beyond what the second does."""
+        usage = self._excess.get((first, second), Usage.none(self._n_arms))
+        if first in self._vectors and second in self._vectors:
+            usage.add(np.maximum(self._vectors[first] - self._vectors[second], 0), len(self._log))
+        return usage
