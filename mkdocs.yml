@@ -47,6 +47,7 @@ nav:
       - RL pipelines: pipelines.md
       - Running in service: service.md
       - Logs: logs.md
+      - Estimating a policy from a log: offline.md
       - Teaching labs: labs.md
   - Methods and results:
       - Algorithms: algorithms.md

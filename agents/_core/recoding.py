@@ -26,10 +26,10 @@ def recoded(
                 f"{found}. Read the log with features={list(target.columns)}."
             )
         if wanted["kind"] == "category":
-            places = {name.casefold(): place for place, name in enumerate(column["categories"])}
-            for place, name in enumerate(wanted["categories"]):
-                if name.casefold() in places:
-                    result[:, to + place] = features[:, start + places[name.casefold()]]
+            within = slice(to, to + len(wanted["categories"]))
+            for place, name in enumerate(column["categories"]):
+                row = dict.fromkeys(target.columns) | {wanted["name"]: name}
+                result[features[:, start + place] > 0, within] = target.encode(row)[within]
             continue
         values = features[:, start].astype(np.float64) * column["spread"] + column["mean"]
         is_missing = features[:, start + 1] > 0 if column["has_gaps"] else False

@@ -76,6 +76,9 @@ class Estimates(Mapping[str, PolicyEstimate]):
             self._differences[first, second] = _around(mean, self._ends(first, second))
         return self._differences[first, second]
 
+    def _with_logger(self) -> list[Estimate]:
+        return [*(Estimate(each.mean, each.low, each.high) for each in self.values()), self.logger]
+
     def _ends(self, first: str, second: str | None) -> Ends:
         tally = self._tally
         if second is None:

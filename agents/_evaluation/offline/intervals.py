@@ -117,10 +117,7 @@ class Evidence:
         by_arm = np.zeros(len(self.is_tried))
         by_arm[arms] = logged
         if self.log.is_logger_fixed and np.array_equal(by_arm[arms], logged):
-            return by_arm[self.is_tried], (
-                "The logger is assumed to have been fixed: it never changed, and it ignored who "
-                "or what each row was about. If that is false, so are these estimates."
-            )
+            return by_arm[self.is_tried], None  # The log's own notes say so.
         is_steady = len(arms) >= 2 * n_tried and np.array_equal(by_arm[arms], logged)
         if is_steady and by_arm.sum() <= _ROUNDING:
             return by_arm[self.is_tried], (

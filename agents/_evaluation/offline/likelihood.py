@@ -22,11 +22,12 @@ from bandit_envs._jit import Floats
 
 _INSIDE = 1 - 1e-9  # Keeps the logarithms finite.
 _IMPLAUSIBLE = 3.0
+_BLOCK = 2**14  # Rows at a time, so that the work stays in the cache.
 
 
 @dataclass(frozen=True)
 class Sample:
-    """Distinct rows, with how often each came.
+    """Rows, with how often each came.
 
     Attributes:
         total: The expected sum of the weights.
@@ -45,13 +46,10 @@ class Sample:
     def of(
         cls, weights: Floats, rewards: Floats, total: float, heaviest: float, signed: bool = False
     ) -> Self:
-        import pandas as pd
-
         kept = np.abs(weights) > 1e-200
-        codes, rows = pd.factorize(weights[kept] + 1j * rewards[kept])
-        counts = np.bincount(codes).astype(np.float64)
-        heaviest = max(heaviest, float(rows.real.max(initial=1e-200)))
-        sample = cls(rows.real.copy(), rows.imag.copy(), counts, total, heaviest, signed)
+        weights, rewards, counts = _counted(weights[kept], rewards[kept])
+        heaviest = max(heaviest, float(weights.max(initial=1e-200)))
+        sample = cls(weights, rewards, counts, total, heaviest, signed)
         # Weights that fall far short of their total refute the limit on them.
         if sample.weights @ counts < total and sample.dual(0.0) > _IMPLAUSIBLE:
             return replace(sample, heaviest=math.inf)
@@ -65,10 +63,13 @@ class Sample:
         from scipy.optimize import brentq
 
         n_rows = float(self.counts.sum())
-        poles = 1 / self.weights + stake * self.rewards
+        blocks = [slice(start, start + _BLOCK) for start in range(0, len(self.counts), _BLOCK)]
+        poles = [
+            (self.counts[at], 1 / self.weights[at] + stake * self.rewards[at]) for at in blocks
+        ]
 
         def slope(shift: float) -> float:
-            return float(self.counts @ (1 / (poles + shift))) - self.total
+            return sum(float(counts @ (1 / (part + shift))) for counts, part in poles) - self.total
 
         least = -_INSIDE / self.heaviest
         most = _INSIDE - stake if self.is_signed else n_rows / max(self.total, 1e-200)
@@ -79,8 +80,21 @@ class Sample:
         else:
             tolerance = 1e-7 / max(abs(self.total), n_rows * self.is_signed, 1e-200)
             shift = brentq(slope, least, most, xtol=tolerance, disp=False)
-        gains = np.log1p(self.weights * (stake * self.rewards + shift))
-        return float(self.counts @ gains) - shift * self.total
+        gains = (
+            float(self.counts[at] @ np.log1p(self.weights[at] * (stake * self.rewards[at] + shift)))
+            for at in blocks
+        )
+        return sum(gains) - shift * self.total
+
+
+def _counted(weights: Floats, rewards: Floats) -> tuple[Floats, Floats, Floats]:
+    """Merge equal rows, which only saves time, unless the first few show that it would not."""
+    import pandas as pd
+
+    if len(pd.unique(weights[:_BLOCK] + 1j * rewards[:_BLOCK])) > _BLOCK // 2:
+        return weights, rewards, np.ones(len(weights))
+    codes, rows = pd.factorize(weights + 1j * rewards)
+    return rows.real.copy(), rows.imag.copy(), np.bincount(codes).astype(np.float64)
 
 
 def least_total(samples: Sequence[Sample], confidence: float) -> float:

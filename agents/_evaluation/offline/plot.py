@@ -17,7 +17,7 @@ def height_for(report: Estimates) -> float:
 
 def draw_estimates(report: Estimates, ax: Axes) -> Figure:
     ax.axvline(report.logger.mean, color=COLOURS[-1], linestyle="--", linewidth=1)
-    for place, each in enumerate((*report.values(), report.logger)):
+    for place, each in enumerate(report._with_logger()):
         colour = COLOURS[0] if place < len(report) else COLOURS[-1]
         ax.plot([each.low, each.high], [place, place], "|-", color=colour, linewidth=1.8)
         ax.plot(each.mean, place, "o", color=colour)

@@ -1,7 +1,6 @@
 """From whatever a user calls a policy to its chances in each row of a log."""
 
 import functools
-import numbers
 from collections.abc import Mapping
 from typing import Any
 
@@ -74,7 +73,7 @@ def _arm(given: Any, log: Log, names: list[str]) -> int | None:
             advice = check.suggest(given, [*names, *agent_names()])
             raise ValueError(f"{check.shown(given)} is no arm of the log and no agent. {advice}")
         return names.index(given) if given in names else None
-    if not isinstance(given, numbers.Number):
+    if not isinstance(given, int | float | np.number):
         return None
     if log.arm_names and str(given) in names and (place := names.index(str(given))) != given:
         if given not in range(log.n_arms):

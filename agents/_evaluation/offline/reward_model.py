@@ -42,7 +42,8 @@ def _arm_means(log: Log, folds: Ints) -> Floats:
     sums = np.bincount(cells, log.rewards, size).reshape(_N_FOLDS, -1)
     counts, sums = counts.sum(axis=0) - counts, sums.sum(axis=0) - sums
     overall = sums.sum(axis=1) / np.maximum(counts.sum(axis=1), 1)
-    return np.where(counts > 0, sums / np.maximum(counts, 1), overall[:, None])
+    means: Floats = np.where(counts > 0, sums / np.maximum(counts, 1), overall[:, None])
+    return means
 
 
 def _ridge(log: Log, features: Any, folds: Ints, means: Floats) -> ByRows:
@@ -69,6 +70,6 @@ def _ridge(log: Log, features: Any, folds: Ints, means: Floats) -> ByRows:
         for fold in range(_N_FOLDS):
             within = folds[rows] == fold
             table[within] += x[within] @ slopes[fold]
-        return np.clip(table, least, most)  # type: ignore[no-any-return]
+        return np.clip(table, least, most)
 
     return predict

@@ -24,7 +24,7 @@ def _listed(names: Sequence[str]) -> str:
 
 
 def table(report: Estimates) -> str:
-    narrowest = min(each.high - each.low for each in (report.logger, *report.values()))
+    narrowest = min(each.high - each.low for each in report._with_logger())
     digits = int(np.clip(1 - math.floor(math.log10(max(narrowest, 1e-12))), 0, 12))
 
     def figure(value: float, sign: str = "") -> str:
@@ -86,7 +86,7 @@ def cautions(
         if len(untried):
             yield (
                 f"{label!r} plays arms that the log never tried "
-                f"({_listed([names[arm] for arm in untried])}) in {100 * each.untried_share:.3g}% "
+                f"({_listed([names[int(arm)] for arm in untried])}) in {100 * each.untried_share:.3g}% "
                 "of its choices. Its interval allows them any reward, and its mean is a guess."
             )
         if n_rows := policies[label].n_redirected:

@@ -83,6 +83,13 @@ def test_the_dual_bound_solves_the_stated_problem(seed, signed):
     assert least - 0.03 < least_total([sample], 0.95) < least + 1e-4
 
 
+def test_many_distinct_rows_give_what_their_counts_would():
+    log = even_log(60_000)
+    blurred = np.abs(log.rewards - 1e-9 * np.random.default_rng(0).random(len(log)))
+    got, expected = (one(2, dataclasses.replace(log, rewards=r)) for r in (blurred, log.rewards))
+    assert (got.low, got.high) == pytest.approx((expected.low, expected.high), abs=1e-5)
+
+
 def test_an_arm_with_no_click_gets_the_rule_of_three():
     log = even_log(means=np.array([0, 0.5, 0.5]))
     got = one(0, log)
@@ -116,12 +123,13 @@ def test_pairing_tells_close_policies_apart():
 
 
 def test_the_report_says_what_it_cannot_tell():
-    log = even_log(means=np.full(3, 0.5), n_arms=4, is_logger_fixed=True)
+    log = even_log(means=np.full(3, 0.5))
+    log = read_log({"a": log.arms, "r": log.rewards}, "a", "r", n_arms=4, fixed_logger=True)
     report = evaluate_offline({"a": 0, "b": 1, "new": 3, "half": [0.5, 0, 0, 0.5]}, log)
     assert (report["new"].low, report["new"].high, report["new"].effective_rows) == (0, 1, 0)
     assert report["half"].low < 0.25 < 0.75 < report["half"].high < 0.85
     assert report.difference("half").low < -0.25 < 0.25 < report.difference("half").high
-    for words in ("never tried ('3') in 50%", "cannot tell", "assumed to have been fixed"):
+    for words in ("never tried ('3') in 50%", "cannot tell", "same chances for every row"):
         assert words in str(report)
     assert json.loads(report.to_json())["policies"]["new"]["snips"] is None
 
