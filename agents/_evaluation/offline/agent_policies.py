@@ -11,10 +11,10 @@ from bandit_envs._jit import Floats
 
 from ..._core.log import Log
 from ..._core.problem import Problem
-from ..._core.recoding import recoded
 from ..._live.agent import BuiltInAgent
+from ..._live.log_rows import features_for
 from ..._live.registry import Recipe
-from .chances import ByRows
+from .chances import ByRows, plain_features
 
 _GROWTH = 20  # A batch is at most this many times smaller than what came before it,
 _LEAST_BATCHES = 200  # and than the log.
@@ -29,8 +29,7 @@ def trained(agent: Any, log: Log, names: list[str]) -> Floats | ByRows:
             f"This {type(agent).__name__} has no probabilities(obs) method. Give it one, or pass "
             "a callable from features to chances."
         )
-    if is_built_in:
-        log = _as_seen_by(agent, log)
+    log = _as_seen_by(agent, log)
     agent = copy.copy(agent) if is_built_in else copy.deepcopy(agent)
     places = _places(agent, log, names)
     width = max(log.n_arms, int(places.max()) + 1)
@@ -44,18 +43,12 @@ def trained(agent: Any, log: Log, names: list[str]) -> Floats | ByRows:
     return for_rows if _varies(agent, log) else for_rows(slice(0, 1))
 
 
-def _as_seen_by(agent: BuiltInAgent[Any], log: Log) -> Log:
+def _as_seen_by(agent: Any, log: Log) -> Log:
+    if not isinstance(agent, BuiltInAgent):
+        return replace(log, features=plain_features(log))
     if agent.n_experts:
         raise ValueError("This agent follows experts, and a log holds no advice.")
-    if agent.encoding and log.encoding and log.features is not None:
-        return replace(log, features=recoded(log.features, log.encoding, agent.encoding))
-    size = 0 if log.features is None else log.features.shape[1]
-    if agent.n_features and agent.n_features != size:
-        raise ValueError(
-            f"This agent takes {check.counted(agent.n_features, 'feature')}, but the log has "
-            f"{size:,}. Read the log with the features that the agent learnt from."
-        )
-    return log
+    return replace(log, features=features_for(log, agent.n_features, agent.encoding))
 
 
 def _places(agent: Any, log: Log, names: list[str]) -> Any:

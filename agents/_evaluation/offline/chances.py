@@ -9,6 +9,7 @@ from bandit_envs._internal import checks as check
 from bandit_envs._jit import Floats
 
 from ..._core.log import Log
+from ..._live.log_rows import features_for
 
 # For some of the log's rows: a row of figures for each, or one vector for them all.
 ByRows = Callable[[slice], Floats]
@@ -50,8 +51,13 @@ def _in_arm_order(given: Any, log: Log, what: str) -> Any:
     return given
 
 
+def plain_features(log: Log) -> Any:
+    """What the user's own code sees: as a built-in agent with no encoding would."""
+    return None if log.features is None else features_for(log, log.features.shape[1], None)
+
+
 def _called(function: Callable[[Any], Any], log: Log, what: str) -> ByRows:
-    features = log.features
+    features = plain_features(log)
     if features is None:
         raise ValueError(
             f"A callable gives {what} from a row's features, but this log has none. Name their "

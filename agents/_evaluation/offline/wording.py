@@ -84,10 +84,11 @@ def cautions(
             (report._tally.usage[label].total > 0) & ~report._evidence.is_tried
         )
         if len(untried):
+            arms = _listed([names[int(arm)] for arm in untried])
             yield (
-                f"{label!r} plays arms that the log never tried "
-                f"({_listed([names[int(arm)] for arm in untried])}) in {100 * each.untried_share:.3g}% "
-                "of its choices. Its interval allows them any reward, and its mean is a guess."
+                f"{label!r} plays arms that the log never tried ({arms}) in "
+                f"{100 * each.untried_share:.3g}% of its choices. Its interval allows them any "
+                "reward, and its mean is a guess."
             )
         if n_rows := policies[label].n_redirected:
             yield (

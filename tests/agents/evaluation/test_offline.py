@@ -14,7 +14,6 @@ from scipy.optimize import minimize
 
 from bandit_agents import UCB1, LinUCB, Log, Thompson, evaluate_offline, read_log
 from bandit_agents._cli import main
-from bandit_agents._core.recoding import recoded
 from bandit_agents._evaluation.offline.likelihood import Sample, least_total
 from bandit_envs import FeatureEncoding
 
@@ -176,11 +175,16 @@ def test_a_log_is_recoded_for_an_agent_that_learnt_from_other_rows():
     rows = pd.DataFrame({"plan": ["paid", "new", "gold", "paid"], "age": [50, None, 75, 18]})
     log = read_log(rows.assign(a=[0, 1, 0, 1], r=1, p=0.5), "a", "r", "p", ["plan", "age"])
     expected = np.array([old.encode(row) for _, row in rows.iterrows()])
-    assert recoded(log.features, log.encoding, old) == pytest.approx(expected, abs=1e-5)
     agent = LinUCB(n_arms=2, encoding=old, seed=0)
     for x in expected:
         agent.update(agent.act(x), float(x[0] > 0))
     assert one(agent, log) == one([agent.probabilities(x) for x in expected], log)
+
+
+def test_a_callable_sees_plain_numbers_as_they_were_written():
+    rows = {"age": [20, 25, 40, 50], "a": [0, 0, 1, 1], "r": [1] * 4, "p": [0.5] * 4}
+    log = read_log(rows, "a", "r", "p", ["age"])
+    assert one(lambda x: [x[0] < 30, x[0] >= 30], log).effective_rows == pytest.approx(4)
 
 
 def test_masks_are_respected():
@@ -227,7 +231,7 @@ def test_a_replayed_agent_learns_but_never_from_the_row_that_judges_it():
         (lambda x: x, "has none"),
         (None, "3 numbers"),
         (lambda: UCB1(n_arms=4), "4 arms"),
-        (lambda: LinUCB(n_arms=3, n_features=2), "2 features"),
+        (lambda: LinUCB(n_arms=3, n_features=2), "has none"),
     ],
 )
 def test_a_bad_policy_is_named(policy, words):
