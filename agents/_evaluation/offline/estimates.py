@@ -45,6 +45,8 @@ def _around(mean: float, ends: Ends) -> Estimate:
 
 
 class Estimates(Mapping[str, PolicyEstimate]):
+    _picked: frozenset[str] = frozenset()  # Labels that are here for doing best in this log.
+
     def __init__(self, tally: Tally, evidence: Evidence) -> None:
         self._tally, self._evidence = tally, evidence
         self.n_rows, self.confidence = len(evidence.log), evidence.confidence

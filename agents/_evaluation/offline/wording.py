@@ -13,6 +13,7 @@ from .estimates import Estimates
 from .policies import Policy
 
 LOGGER = "(the logger)"
+_MAY_BE_LUCK = ", but perhaps by luck, as the best of many arms"
 _FEW_ROWS = 30
 _MOST_LISTED = 8
 
@@ -62,8 +63,11 @@ def table(report: Estimates) -> str:
 def verdicts(report: Estimates) -> Iterator[str]:
     """Each policy against the logger, and the one with the highest estimate against the rest."""
     gaps = {label: report.difference(label) for label in report}
-    if better := [label for label, gap in gaps.items() if gap.low > 0]:
+    ahead = [label for label, gap in gaps.items() if gap.low > 0]
+    if better := [label for label in ahead if label not in report._picked]:
         yield f"Better than the logger: {_listed(better)}."
+    if lucky := [label for label in ahead if label in report._picked]:
+        yield f"Ahead of the logger{_MAY_BE_LUCK}: {_listed(lucky)}."
     if worse := [label for label, gap in gaps.items() if gap.high < 0]:
         yield f"Worse than the logger: {_listed(worse)}."
     if unclear := [label for label, gap in gaps.items() if gap.low <= 0 <= gap.high]:
@@ -71,7 +75,10 @@ def verdicts(report: Estimates) -> Iterator[str]:
     best = max(report, key=lambda label: (report[label].effective_rows > 0, report[label].mean))
     leads = {label: report.difference(best, label) for label in report if label != best}
     if beaten := [label for label, lead in leads.items() if lead.low > 0]:
-        yield f"{best!r} is better than {_listed(beaten)}."
+        if best in report._picked:
+            yield f"{best!r} is ahead of {_listed(beaten)}{_MAY_BE_LUCK}."
+        else:
+            yield f"{best!r} is better than {_listed(beaten)}."
     if level := [label for label, lead in leads.items() if lead.low <= 0]:
         yield f"The log cannot tell {best!r} apart from {_listed(level)}."
 

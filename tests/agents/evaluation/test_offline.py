@@ -3,7 +3,6 @@
 import dataclasses
 import json
 import math
-import pickle
 import tracemalloc
 
 import numpy as np
@@ -161,13 +160,15 @@ def test_the_reward_model_uses_features_and_never_a_rows_own_reward():
     assert one(only_there, log).direct == 0
 
 
-def test_a_trained_agent_is_judged_as_it_stands_and_left_alone():
+def test_a_trained_agent_is_judged_as_it_stands_and_left_alone(tmp_path):
     log, agent = contextual_log(), LinUCB(n_arms=2, n_features=2, seed=0)
     for x in log.features[:200]:
         agent.update(arm := agent.act(x), float(x[arm]))
-    before = pickle.dumps(agent)
+    agent.save(before := tmp_path / "before.npz")
     assert one(agent, log).mean == pytest.approx(1)
-    assert pickle.dumps(agent) == before
+    agent.save(after := tmp_path / "after.npz")
+    with np.load(before) as old, np.load(after) as new:
+        np.testing.assert_equal(dict(new), dict(old))
 
 
 def test_a_log_is_recoded_for_an_agent_that_learnt_from_other_rows():
@@ -252,7 +253,7 @@ def test_memory_does_not_grow_with_rows_times_arms():
 
 
 def test_the_command(tmp_path, capsys):
-    log, names = even_log(300), np.array(["=1+1", "$x^$", "thompson"])
+    log, names = even_log(300), np.array(["@SUM(1)", "$x^$", "thompson"])
     frame = pd.DataFrame({"item": names[log.arms], "click": log.rewards, "p": log.probabilities})
     frame.to_csv(tmp_path / "log.csv", index=False)
     line = ["offline", str(tmp_path / "log.csv"), "--arm", "item", "--reward", "click"]
@@ -260,7 +261,18 @@ def test_the_command(tmp_path, capsys):
     assert main(line) == 0
     assert "'always thompson' is better than" in capsys.readouterr().out
     assert (tmp_path / "offline.png").read_bytes().startswith(b"\x89PNG")
-    assert main([*line, "--policy", "=1+1", "--no-plot"]) == 0
-    assert pd.read_csv(tmp_path / "offline.csv")["policy"].tolist() == ["'=1+1"]
+    assert main([*line, "--policy", "@SUM(1)", "--no-plot"]) == 0
+    assert pd.read_csv(tmp_path / "offline.csv")["policy"].tolist() == ["'@SUM(1)"]
     assert main([*line, "--policy", "thompson"]) == 1
     assert "both an arm and an agent" in capsys.readouterr().err
+
+
+def test_the_best_of_many_arms_is_not_called_better(tmp_path, capsys):
+    log = even_log(600, means=np.r_[np.full(11, 0.1), 0.9])
+    pd.DataFrame({"a": log.arms, "r": log.rewards}).to_csv(
+        path := tmp_path / "log.csv", index=False
+    )
+    line = ["offline", str(path), "--arm", "a", "--reward", "r", "--fixed-logger", "--json"]
+    assert main(line) == 0
+    findings = json.loads(capsys.readouterr().out)["findings"]
+    assert any("perhaps by luck" in each and "'always 11'" in each for each in findings)
