@@ -29,6 +29,13 @@ SMALL_STUDY = ["--quick", "--section", "gaps", "--only", "arms"]
 
 def write_users_files(folder):
     (folder / "clicks.csv").write_text("date,a,b\n" + "2024-03-01,1,0\n2024-03-02,0,0\n" * 20)
+    rows = [(n % 3, n % 7, "abc"[n % 3], n % 2, n // 2 % 2) for n in range(60)]
+    for name, header in (
+        ("letters", "x,y,letter,p,q"),
+        ("questions", "k,n_words,subject,small,large"),
+    ):
+        lines = [header, *(",".join(map(str, row)) for row in rows)]
+        (folder / f"{name}.csv").write_text("\n".join(lines) + "\n")
     book = openpyxl.Workbook()
     for row in [("a", "b"), (1, 5), (None, 4), (2, 3)]:
         book.active.append(row)

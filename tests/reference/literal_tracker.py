@@ -11,16 +11,20 @@ class LiteralTracker:
     def __init__(self, n_arms):
         self.p, self.prior = np.tile(UNIFORM, (n_arms, 1)), UNIFORM
         self.counts = np.zeros((n_arms, 48))  # An arm's expected number of jumps, given its mean.
-        self.doubt, self.last, self.evidence = np.zeros((3, n_arms))
+        self.doubt, self.last, self.evidence, self.carried = np.zeros((4, n_arms))
         self.t, self.found = 1, 0.0
+
+    def unseen(self):
+        return np.maximum(self.doubt * (self.t - self.last), self.carried)
 
     def indices(self):
         means = self.p @ X
         deviations = np.sqrt((self.p * (X - means[:, None]) ** 2).sum(axis=1))
         gain = self.prior @ np.maximum(X - means.max(), 0)
-        return means + 1.3 * deviations + 0.1 * self.doubt * (self.t - self.last) * gain
+        return means + 1.3 * deviations + 0.1 * self.unseen() * gain
 
     def update(self, arm, reward):
+        self.carried[arm] = self.unseen()[arm] * (reward > (self.p @ X).max())
         hazard = 0.5 / (4000 + self.t) + 1.5 * self.found / (1000 + self.t)
         doubt, before = self.doubt[arm], self.p[arm] @ self.counts[arm]
         stayed, jumped = (1 - doubt) * self.p[arm], doubt * self.prior

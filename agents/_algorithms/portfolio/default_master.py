@@ -3,12 +3,16 @@
 It has the law of that agent's expert form, but needs no matrix of advice, so a round costs O(K).
 """
 
+import math
+
 from bandit_envs._jit import Floats, Ints, helper, inline
 from bandit_envs._jit.random import uniform
 
+from ..estimates import smallest
 from ..ftpl.spm_rv import LEAST_CHANCE, RVState, draw_expert, finish_ticket, sharing_terms
 
 NO_PREFERENCE = -1  # Such an expert advises every available arm alike.
+_REACH = 0.5  # Times t^¾, at which lag a member is followed in at most about one round in √t.
 
 
 @helper
@@ -54,3 +58,12 @@ def choose_arm(master: RVState, advised: Ints, available: Ints, inverses: Floats
 def charge_from(master: RVState, first: int, fee: float) -> None:
     for expert in range(first, len(master.losses)):
         master.losses[expert] += master.emphasis * fee
+
+
+@inline
+def keep_within_reach(master: RVState, n_members: int) -> None:
+    """One unlucky reward, weighted by a small chance, must not bury a member for long."""
+    losses, root = master.losses, math.sqrt(master.t)
+    most = smallest(losses[n_members:]) + master.emphasis * _REACH * root * math.sqrt(root)
+    for member in range(n_members):
+        losses[member] = min(losses[member], most)

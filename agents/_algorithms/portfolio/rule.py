@@ -16,7 +16,7 @@ from ..._core.fields import PerFeature, Saved, Within, Work
 from ..._core.state import AgentState
 from ..._core.ticket import Ticket, copy_in, copy_out
 from ..ftpl.spm_rv import RVState
-from .default_master import NO_PREFERENCE, charge_from, choose_arm, mix
+from .default_master import NO_PREFERENCE, charge_from, choose_arm, keep_within_reach, mix
 
 
 class Seat(Struct):
@@ -128,8 +128,9 @@ def learn(state: PortfolioState, arm: int, reward: float) -> None:
     master, parts, link = state.master, state.ticket.parts, state.first_seat
     copy_in(master.state.ticket, parts)
     call(master.learn, master.state, arm, reward)
-    if state.has_default_master:
+    if state.has_default_master and state.fee > 0.0:
         charge_from(_default_master(state), state.n_members, state.fee / math.sqrt(state.t))
+        keep_within_reach(_default_master(state), state.n_members)
     state.salt = below(state.rng, 2**62)
     for _ in range(state.n_seats):
         seat = _seat(link)

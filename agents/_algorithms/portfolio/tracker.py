@@ -40,6 +40,7 @@ class _State(Indexed):
     excesses: PerArm[Annotated[Matrix, Within(-1e6, 1e6)]]
     doubts: PerArm[Shares]  # The chance that an arm has jumped since it was last played.
     last_played: PerArm[Counts]
+    carried: PerArm[Counts]  # What was unseen of an arm stays so for as long as it keeps winning.
     evidence: PerArm[Shares]  # Of a jump, up to the slack.
     pooled: Saved[Shares]
     n_jumps: Saved[NonNegative]
@@ -77,12 +78,17 @@ def _mean_excess(prior: Floats, level: float) -> float:
     return total
 
 
+@inline
+def _unseen(state: _State, arm: int) -> float:
+    """About how many rounds the arm is expected to have spent at a new mean, unobserved."""
+    return float(max(state.doubts[arm] * (state.t - state.last_played[arm]), state.carried[arm]))
+
+
 @helper
 def _top_index(state: _State) -> float:
     curiosity = _CURIOSITY * _mean_excess(state.prior, highest(state.means))
     for arm in range(len(state.indices)):
-        unseen = state.doubts[arm] * (state.t - state.last_played[arm])
-        state.indices[arm] = state.bounds[arm] + curiosity * unseen
+        state.indices[arm] = state.bounds[arm] + curiosity * _unseen(state, arm)
     return highest(state.indices)
 
 
@@ -126,6 +132,7 @@ def _chances(state: _State) -> None:
 
 @kernel
 def _learn(state: _State, arm: int, reward: float) -> None:
+    state.carried[arm] = min(_unseen(state, arm), 1e15) if reward > highest(state.means) else 0.0
     age = _HEAD_START + state.t
     hazard = _PRIOR_JUMPS / (_PRIOR_ROUNDS + state.t) + _JUMP_WEIGHT * state.n_jumps / age
     evidence = state.evidence[arm] + _filter(state, arm, reward)

@@ -10,7 +10,7 @@ from bandit_envs._internal import checks as check
 from bandit_envs._internal import is_marked
 
 from ..._live.agent import BuiltInAgent
-from ..._live.registry import Recipe
+from ..._live.registry import OPTIONAL, Recipe
 from .run import Experiment, Run
 
 _LONG_SECONDS = 3.0  # Compiling takes about as long.
@@ -54,8 +54,10 @@ def hint_at_compiling(experiment: Experiment, label: str, recipe: Recipe, run: R
         for role, rule in python_rules(experiment).items()
     ]
     factory = recipe.factory
-    is_ours = recipe.is_built_in or (
-        isinstance(factory, type) and issubclass(factory, BuiltInAgent)
+    is_ours = (
+        recipe.is_built_in
+        or recipe.name in OPTIONAL
+        or (isinstance(factory, type) and issubclass(factory, BuiltInAgent))
     )
     if not is_ours and not _makes_marked_agent(factory):
         wanted.append(f"the agent {label!r} with @bandit_agents.compiled")

@@ -38,6 +38,9 @@ class EnvSource:
         self.given, self.kwargs = env, dict(kwargs or {})
         self._asked_horizon = None if horizon is None else checked_horizon(horizon)
         self.name, self._factory = _named_factory(env, self.kwargs)
+        if self._asked_horizon and isinstance(env, str) and self.name in ENV_IDS:
+            # Its default horizon may be too short for its other arguments.
+            _, self._factory = _named_factory(env, {"horizon": self._asked_horizon} | self.kwargs)
         first = self._make()
         try:
             own_horizon = env_attribute(first, "horizon")

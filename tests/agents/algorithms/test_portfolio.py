@@ -65,6 +65,15 @@ def test_the_default_is_its_master_with_a_fee_on_the_fixed_arms():
     np.testing.assert_allclose(fees, [0, *[0.3 * math.sqrt(4)] * 4], atol=1e-12)
 
 
+def test_a_member_stays_within_reach_of_the_best_fixed_arm():
+    agent = Portfolio(n_arms=3, members=[Fixed], seed=0)
+    for _ in range(2000):
+        arm = agent.act()
+        agent.update(arm, float(arm == 0))
+    member, *arms = agent._master.loss_estimates
+    assert member - min(arms) <= 2001**0.75 / 2 + 1e-6 < arms[2] - min(arms)
+
+
 @pytest.mark.parametrize(
     ("options", "cause"),
     [

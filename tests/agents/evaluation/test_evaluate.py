@@ -276,3 +276,9 @@ def test_a_partial_of_a_built_in_class_gives_its_options():
     agents = {"partial": functools.partial(FTPLSPM, alpha=3), "name": "ftpl-spm:alpha=3"}
     results = evaluate(agents, ENV, horizon=200, runs=2)
     np.testing.assert_array_equal(results["partial"].regret, results["name"].regret)
+
+
+def test_the_horizon_may_come_from_evaluate_alone():
+    options = {"means": [[1, 0], [0, 1]], "change_points": [15_000]}
+    results = evaluate("uniform", "Bandit/Piecewise-v0", env_kwargs=options, horizon=20_000, runs=1)
+    assert results["uniform"].pulls.sum() == 20_000
