@@ -22,6 +22,11 @@ UNCLEAR = 3  # stands for a number that we cannot know: 1,234 or a formula with 
 TEXT = 4
 SUMMARY = 5  # text such as "Total" or "Mean"
 
+
+class UnsavedFormula(str):
+    """A workbook's formula that was never worked out. In any other file, `=1+1` may be a name."""
+
+
 TRUTH_WORDS = {
     **dict.fromkeys(("true", "yes", "y", "wahr", "vrai", "verdadero", "verdadeiro", "vero"), 1.0),
     **dict.fromkeys(("false", "no", "n", "falsch", "faux", "falso"), 0.0),

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._core.limits import MAX_CLASSES, TooLargeError
-from .cells import EMPTY, MISSING, NUMBER, TRUTH_WORDS, UNCLEAR
+from .cells import EMPTY, MISSING, NUMBER, TRUTH_WORDS, UnsavedFormula
 from .columns import Column, natural_order
 from .grid import listing, quoted
 from .table import TableError
@@ -42,8 +42,8 @@ def classes_of(column: Column) -> tuple[NDArray[np.int64], tuple[str, ...], list
     """Each row's class, the classes' names in order, and notes."""
     distinct = column.distinct
     texts, kinds = distinct.texts, column.kinds[distinct.rows]
-    for text, row in zip(texts, distinct.rows.tolist(), strict=True):
-        is_formula = column.kinds[row] == UNCLEAR and text.startswith("=") and len(text) > 3
+    for row in distinct.rows.tolist():
+        is_formula = isinstance(column.grid.cell(row, column.position), UnsavedFormula)
         if is_formula or np.isinf(column.values[row]):
             raise column.not_a_number(row, "")
     n_words = sum(text.lower() in TRUTH_WORDS for text in texts)

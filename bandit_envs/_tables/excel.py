@@ -10,7 +10,7 @@ from typing import Any
 
 from .._core.checks import one_line, suggest
 from .._core.limits import MAX_FILE_BYTES, TooLargeError, require_memory
-from .cells import NUMBER, UNCLEAR, DecimalMark, parse_cell
+from .cells import NUMBER, UNCLEAR, DecimalMark, UnsavedFormula, parse_cell
 from .grid import Grid, listing, quoted
 from .layout import HEAD_ROWS
 from .options import Options
@@ -129,5 +129,7 @@ def _is_formula(cell: object) -> bool:
 def _result(written: Any, saved: Any) -> Any:
     """A cell's saved result; its formula, to be refused later, if none was ever worked out."""
     if saved.value is None and _is_formula(written) and saved.data_type == "n":
-        return written if isinstance(written, str) else getattr(written, "text", "=")
+        return UnsavedFormula(
+            written if isinstance(written, str) else getattr(written, "text", "=")
+        )
     return saved.value

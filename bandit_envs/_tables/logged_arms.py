@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._core.checks import counted, suggest
-from .cells import NUMBER, UNCLEAR, text_of
+from .cells import NUMBER, UnsavedFormula, text_of
 from .columns import Column, category_of, folded, natural_order
 from .grid import listing, quoted
 from .table import TableError
@@ -85,7 +85,7 @@ def _distinct(column: Column) -> _Found:
     codes = np.fromiter(map(code.__getitem__, cells), np.intp, len(cells))
     _, rows, counts = np.unique(codes, return_index=True, return_counts=True)
     for text, row in zip(places, rows.tolist(), strict=True):
-        if column.kinds[row] == UNCLEAR and text.startswith("="):
+        if isinstance(column.grid.cell(row, column.position), UnsavedFormula):
             raise column.not_a_number(row, "")
         is_rounded = isinstance(cells[row], float) and abs(values[row]) >= _EXACT
         if is_rounded or _ROUNDED.fullmatch(text):

@@ -188,3 +188,13 @@ def test_real_logs_are_read_as_pandas_reads_them(name):
     assert log.arms.tolist() == frame["item_id"].tolist()
     assert log.rewards.tolist() == frame["click"].tolist()
     np.testing.assert_allclose(log.probabilities, frame["propensity_score"], rtol=1e-12)
+
+
+def test_a_name_like_a_formula_is_a_name_except_as_a_workbooks_unsaved_formula(tmp_path):
+    frame = pd.DataFrame(ROWS | {"item": ["=1+1", "blue", "=1+1", "red"]})
+    frame.to_csv(tmp_path / "log.csv", index=False)
+    frame.to_excel(tmp_path / "log.xlsx", index=False)
+    for source in (frame, tmp_path / "log.csv"):
+        assert set(read_log(source, **PARTS).arm_names) == {"=1+1", "blue", "red"}
+    with pytest.raises(ValueError, match="formula with no saved result"):
+        read_log(tmp_path / "log.xlsx", **PARTS)
