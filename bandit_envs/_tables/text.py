@@ -37,7 +37,10 @@ def read_text(data: bytes, options: Options) -> Grid:
     if options.json_lines and JSON_LINES.match(unfenced := _without_fence(data)):
         return read_json_lines(unfenced, options)
     if other := _OTHER_FORMAT.match(data):
-        raise TableError(f"The file holds {other.lastgroup}. Save the table as CSV or .xlsx.")
+        advice = "Save the table as CSV or .xlsx."
+        if JSON_LINES.match(data):
+            advice += " If it is a log of single pulls, use `bandits offline` or read_log."
+        raise TableError(f"The file holds {other.lastgroup}. {advice}")
     allow_long_cells()
     data = _without_fence(data)
     separator, length = declared_separator(data)

@@ -55,12 +55,15 @@ def _places(agent: Any, log: Log, names: list[str]) -> Any:
     """Where each of the agent's arms lies among the evaluation's."""
     own = [str(name) for name in getattr(agent, "arm_names", None) or ()]
     if not own or not (log.arm_names or all(name.isdecimal() for name in own)):
-        if (n_arms := getattr(agent, "n_arms", log.n_arms)) != log.n_arms:
+        n_arms = getattr(agent, "n_arms", log.n_arms)
+        if n_arms != log.n_arms and not _differ_by_added_arms(agent, log):
             raise ValueError(
                 f"This agent has {check.counted(n_arms, 'arm')}, but the log has {log.n_arms:,}. "
                 "Name the arms in both, or read the log with n_arms=."
             )
-        return np.arange(log.n_arms)
+        if n_arms <= log.n_arms:
+            return np.arange(n_arms)
+        own = names[: log.n_arms] + (own or [*map(str, range(n_arms))])[log.n_arms :]
     if not set(own) & set(names[: log.n_arms]):
         raise ValueError(
             f"This agent's arms, {check.shown(own)}, include none of the log's, "
@@ -71,6 +74,30 @@ def _places(agent: Any, log: Log, names: list[str]) -> Any:
         if places.setdefault(name, len(names)) == len(names):
             names.append(name)
     return np.array([places[name] for name in own])
+
+
+def _differ_by_added_arms(agent: Any, log: Log) -> bool:
+    """Arms keep their numbers, so those that both have can then be matched without names."""
+    if agent.n_arms < log.n_arms:
+        return log.available is not None and not log.available[0, agent.n_arms :].any()
+    n_added = agent._roster.n_added if isinstance(agent, BuiltInAgent) else 0
+    return not log.arm_names and bool(agent.n_arms - n_added <= log.n_arms)
+
+
+def doubt_about_features(agent: Any, log: Log) -> str | None:
+    """What must be assumed if only one of the agent and the log says what its features mean."""
+    if not isinstance(agent, BuiltInAgent) or not agent.n_features:
+        return None
+    if agent.encoding is not None and log.encoding is None:
+        return "has an encoding and the log has none, so the log's features are taken to be in it."
+    if agent.encoding is None and log.encoding is not None:
+        columns = log.encoding.to_dict()["columns"]
+        if any(each["kind"] not in ("number", "truth") or each["has_gaps"] for each in columns):
+            return (
+                "has no encoding, so it is taken to have learnt from features encoded as this "
+                "log's are. Another log's may differ: make an agent with encoding=log.encoding."
+            )
+    return None
 
 
 def _sees_features(agent: Any, log: Log) -> bool:
@@ -86,6 +113,7 @@ def _chances(agent: Any, log: Log, rows: slice, places: Any) -> Floats:
     is_built_in = isinstance(agent, BuiltInAgent)
     features = log.features if _sees_features(agent, log) else None
     is_logged = places < log.n_arms
+    removed = list(agent._roster.removed) if is_built_in else []
     known: dict[bytes, Floats] = {}
 
     def ask(row: int) -> Floats:
@@ -93,6 +121,7 @@ def _chances(agent: Any, log: Log, rows: slice, places: Any) -> Floats:
         offered = np.ones(len(places), bool)
         if log.available is not None and is_built_in:
             offered[is_logged] = log.available[row, places[is_logged]]
+            offered[removed] = False
         if (key := obs.tobytes() + offered.tobytes()) not in known:
             is_masked = offered.any() and not offered.all()
             mask = {"available": np.flatnonzero(offered).tolist()} if is_masked else {}

@@ -12,7 +12,7 @@ from bandit_envs._jit import Floats
 from ..._core.log import Log
 from ..._core.problem import Agent
 from ..._live.registry import agent_names, resolve
-from .agent_policies import Replay, trained
+from .agent_policies import Replay, doubt_about_features, trained
 from .chances import ByRows, by_arm, normalised
 
 
@@ -36,6 +36,7 @@ class Policy:
         else:
             source = by_arm(given, log, "chances")
         self._source = source if callable(source) else normalised(source)
+        self.doubt = doubt_about_features(given, log)
         self.is_replayed = isinstance(source, Replay)
         self.is_constant = not callable(source) and log.available is None
 

@@ -97,6 +97,8 @@ def cautions(
                 f"{100 * each.untried_share:.3g}% of its choices. Its interval allows them any "
                 "reward, and its mean is a guess."
             )
+        if doubt := policies[label].doubt:
+            yield f"{label!r} {doubt}"
         if n_rows := policies[label].n_redirected:
             yield (
                 f"In {check.counted(n_rows, 'row')}, {label!r} wanted an arm that was not on "
