@@ -45,6 +45,7 @@ nav:
       - Figures for a paper: figures.md
       - Large studies: scaling.md
       - RL pipelines: pipelines.md
+      - From a log to a live agent: from-log-to-service.md
       - Running in service: service.md
       - Logs: logs.md
       - Estimating a policy from a log: offline.md
