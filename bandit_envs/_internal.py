@@ -27,7 +27,10 @@ from ._core.setting import Advice, Aspect, Setting
 from ._core.sharing import sharing_tables
 from ._core.user_code import UserCode
 from ._envs.base import ResetNeededError, env_attribute, refuse_new_size
+from ._envs.observed import Observer, checked_observe, widened_box
 from ._envs.render import Scene, draw
+from ._envs.restarts import Restarter
+from ._envs.vector import _NativeVectorEnv
 from ._tables.columns import category_of
 from ._tables.logged import read_pulls
 from ._world.attacks import ATTACKS, TARGET_SHARE

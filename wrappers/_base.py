@@ -1,4 +1,4 @@
-"""What the four wrappers share: checked steps, a tally of what they paid, and rendering."""
+"""What the wrappers share: checked steps, a tally of what they paid, and rendering."""
 
 import math
 import numbers
@@ -45,11 +45,7 @@ class BanditWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
     _bounds_rewards = False  # Whether it pays in [0, 1], whatever it wraps.
 
     def __init__(self, env: Env, /, **arguments: Any) -> None:
-        if not isinstance(env, gym.Env):
-            raise TypeError(
-                f"{type(self).__name__} wraps one Gymnasium environment, not {check.shown(env)}. "
-                "For a vector of them, pass it to gym.make_vec in wrappers=[...]."
-            )
+        require_one_env(self, env)
         gym.utils.RecordConstructorArgs.__init__(self, _disable_deepcopy=True, **arguments)
         gym.Wrapper.__init__(self, env)
         self._is_discrete = isinstance(env.action_space, gym.spaces.Discrete)
@@ -163,6 +159,14 @@ class BanditWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
 
 
 _STOPPED = "The episode stopped at an error: call reset()."
+
+
+def require_one_env(wrapper: Env, env: Any) -> None:
+    if not isinstance(env, gym.Env):
+        raise TypeError(
+            f"{type(wrapper).__name__} wraps one Gymnasium environment, not {check.shown(env)}. "
+            "For a vector of them, pass it to gym.make_vec in wrappers=[...]."
+        )
 
 
 def arm_of(action: Any, name: str, n_arms: int, first: int) -> int:

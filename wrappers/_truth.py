@@ -28,6 +28,7 @@ _PASSIVE_STEPS = {
         "TimeAwareObservation",
     ],
     "stable_baselines3": ["Monitor"],
+    "bandit_wrappers": ["TerminateAtHorizon"],
 }
 
 

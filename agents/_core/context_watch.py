@@ -7,7 +7,7 @@ import gymnasium as gym
 import numpy as np
 
 from bandit_envs import BanditEnv
-from bandit_wrappers import ExpertAdvice, ObserveHistory
+from bandit_wrappers import ExpertAdvice, ObserveHistory, ObserveLastStep
 from bandit_wrappers._truth import is_known_passive
 from bandit_wrappers._watch import Env, Tap, layers, replaced
 
@@ -87,7 +87,9 @@ def _keeps_the_front(layer: Any) -> bool:
     """Spares a trial where none is needed. A wrapper that is unknown here is simply tried."""
     if "step" in vars(layer) or "reset" in vars(layer):
         return False
-    if isinstance(layer, gym.Wrapper) and not isinstance(layer, ObserveHistory | ExpertAdvice):
+    if isinstance(layer, gym.Wrapper) and not isinstance(
+        layer, ObserveHistory | ObserveLastStep | ExpertAdvice
+    ):
         same_space = layer.observation_space is layer.env.observation_space
         if not same_space or isinstance(layer, gym.ObservationWrapper):
             return False

@@ -17,8 +17,17 @@ from ._callback import RegretCallback
 from ._frozen import frozen
 from ._learning_policy import LearningPolicy
 from ._online import OnlineA2C, OnlineDQN, OnlinePPO
+from ._vec_env import make_vec_env
 
-__all__ = ["LearningPolicy", "OnlineA2C", "OnlineDQN", "OnlinePPO", "RegretCallback", "frozen"]
+__all__ = [
+    "LearningPolicy",
+    "OnlineA2C",
+    "OnlineDQN",
+    "OnlinePPO",
+    "RegretCallback",
+    "frozen",
+    "make_vec_env",
+]
 
 
 def _agents_version() -> str:

@@ -9,7 +9,7 @@ import numpy as np
 from stable_baselines3.common.callbacks import BaseCallback
 
 from .._evaluation.loops.reward_watch import warn_of_lost_regret
-from ._vector_watch import LocalWatch, RemoteWatch, vector_watch
+from ._vector_watch import VectorWatch, vector_watch
 
 _WINDOW = 100  # Episodes, as for Stable-Baselines3's own ep_rew_mean.
 _FURTHER = ("dynamic_regret", "best_pulls")  # Logged if the environment reports them.
@@ -41,7 +41,7 @@ class RegretCallback(BaseCallback):
 
     def __init__(self, verbose: int = 0) -> None:
         super().__init__(verbose)
-        self._watch: LocalWatch | RemoteWatch | None = None
+        self._watch: VectorWatch | None = None
         self._clear()
 
     def _clear(self) -> None:

@@ -8,6 +8,8 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv
 
 from bandit_wrappers._watch import ACTIONS, REWARDS, STEPS, Env, Watch, replaced, same_reward
 
+from ._vec_env import NativeVecEnv
+
 _EARLY_AUDITS, _AUDIT_PERIOD = 32, 61  # A prime, so as not to fall in step with the episodes.
 
 
@@ -95,8 +97,35 @@ class RemoteWatch:
         pass
 
 
-def vector_watch(envs: VecEnv) -> LocalWatch | RemoteWatch | None:
+class NativeWatch:
+    """Compares each step with what our own `VecEnv` has just played and paid."""
+
+    def __init__(self, envs: NativeVecEnv) -> None:
+        self._envs, self._steps = envs, envs.n_steps
+
+    def complaint(self, actions: Any, rewards: Any, dones: Any, infos: Any) -> str | None:
+        played, paid = self._envs.last_step
+        earlier, self._steps = self._steps, self._envs.n_steps
+        if self._steps != earlier + 1:
+            return f"A VecEnv wrapper changes {STEPS}"
+        if not np.array_equal(played, actions):
+            return f"A VecEnv wrapper changes {ACTIONS}"
+        is_exact = np.array_equal(rewards, paid.astype(np.float32))
+        if not (is_exact or all(map(same_reward, rewards, paid))):
+            return f"A VecEnv wrapper changes {REWARDS}"
+        return None
+
+    def close(self) -> None:
+        pass
+
+
+VectorWatch = LocalWatch | RemoteWatch | NativeWatch
+
+
+def vector_watch(envs: VecEnv) -> VectorWatch | None:
     inner = envs.unwrapped
+    if isinstance(inner, NativeVecEnv):
+        return NativeWatch(inner)
     if isinstance(inner, DummyVecEnv):
         return LocalWatch(inner.envs)
     is_ours = inner.has_attr("_paid") or inner.has_attr("_blueprint")

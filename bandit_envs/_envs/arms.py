@@ -21,8 +21,10 @@ class StochasticBandit(BanditEnv):
     """`Bandit/Stochastic-v0`: each arm has a fixed mean.
 
     Args:
-        means: Each arm's mean, or a callable `rng -> means` that is drawn again at each reset.
-        n_arms: The number of arms, without `means` (8).
+        means: Each arm's mean, or a callable `rng -> means` that is drawn again at each reset,
+            or a prior to draw from: `"uniform"`, or for two arms whose means sum to 1,
+            `"dependent-uniform"`, `"dependent-easy"`, `"dependent-medium"` or `"dependent-hard"`.
+        n_arms: The number of arms, without `means` or with `"uniform"` (8).
         gap: Without `means`, one arm has (1 + gap)/2 and the others (1 − gap)/2 (0.125).
         horizon: The number of rounds in an episode.
         noise: `"bernoulli"`, `"beta"` or `"none"`, which pay in [0, 1], or `"gaussian"` or

@@ -16,6 +16,7 @@ from .._core.accounts import ACCOUNT_NAMES
 from .._core.limits import require_memory
 from .._world.batch import OUT_OF_DATE, PLAYED, REFUSED, Batch, Roster, step_all
 from .base import BanditEnv, ResetNeededError, own_space
+from .observed import ObservedVector, checked_observe
 from .registration import ENV_IDS
 
 MAX_ENVS = 10**6
@@ -80,6 +81,16 @@ class _NativeVectorEnv(VectorEnv[Any, Any, Any]):
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         """The step after an episode's last ignores its action, resets, and pays 0."""
+        self._play(actions)
+        batch = self._batch
+        outcomes, flags, info = batch.outcomes.copy(), batch.flags.copy(), {}
+        for row, name, mask_name in _INFO_ROWS:
+            info[name] = outcomes[row]
+            info[mask_name] = flags[row]
+        return batch.observations.copy(), outcomes[0], flags[-1], flags[0], info
+
+    def _play(self, actions: Any) -> None:
+        """Take a step, and leave its results in the batch."""
         batch, roster = self._batch, self._roster
         given, places = np.asarray(actions), batch.actions
         if given.shape != places.shape or given.dtype.kind not in "iub":
@@ -92,11 +103,6 @@ class _NativeVectorEnv(VectorEnv[Any, Any, Any]):
         status = step_all.raw(roster.address)
         if status != PLAYED:
             self._finish_step(status, given)
-        outcomes, flags, info = batch.outcomes.copy(), batch.flags.copy(), {}
-        for row, name, mask_name in _INFO_ROWS:
-            info[name] = outcomes[row]
-            info[mask_name] = flags[row]
-        return batch.observations.copy(), outcomes[0], flags[-1], flags[0], info
 
     def render(self) -> Any:
         return self.call("render")
@@ -170,12 +176,21 @@ class _PythonVectorEnv(SyncVectorEnv):
         return super().reset(seed=seed, options=options)
 
 
-def make_vec(id: str, n: int, **kwargs: Any) -> VectorEnv[Any, Any, Any]:
+def make_vec(
+    id: str, n: int, *, observe: str | None = None, terminate: bool = False, **kwargs: Any
+) -> VectorEnv[Any, Any, Any]:
     """`n` copies of one of our environments, stepped by one compiled call.
 
     Under the same seeds it equals Gymnasium's `SyncVectorEnv`, step for step. With your own
     adversary or attack it is one, since that code runs in Python. For wrappers on each copy, use
     `gym.make_vec`.
+
+    Args:
+        id: The environment's id.
+        n: The number of copies.
+        observe: `"history"` observes as `ObserveHistory` does, and `"last"` as `ObserveLastStep`.
+        terminate: End each episode with `terminated`, as `TerminateAtHorizon` does.
+        **kwargs: The environment's arguments.
 
     Examples:
         >>> envs = make_vec("Bandit/Stochastic-v0", 2, means=[0.9, 0.5])
@@ -185,12 +200,17 @@ def make_vec(id: str, n: int, **kwargs: Any) -> VectorEnv[Any, Any, Any]:
     """
     env_id = check.choice("environment", str(id).removeprefix("bandit_envs:"), ENV_IDS)
     count = check.whole("n", n, limit=MAX_ENVS)
+    observe, terminate = checked_observe(observe), check.flag("terminate", terminate)
     first = gym.make(env_id, **kwargs)
+    vector: VectorEnv[Any, Any, Any]
     if not isinstance(first, BanditEnv) or first._calls_python:
-        return _with_spec(_PythonVectorEnv([partial(gym.make, env_id, **kwargs)] * count), first)
-    entries = max(first.n_arms, first._setting.context_size)
-    require_memory(count * (10_000 + 80 * entries), f"{count:,} environments")
-    vector = _NativeVectorEnv([copy.copy(first) for _ in range(count)])  # They share a table.
+        vector = _PythonVectorEnv([partial(gym.make, env_id, **kwargs)] * count)
+    else:
+        entries = max(first.n_arms, first._setting.context_size)
+        require_memory(count * (10_000 + 80 * entries), f"{count:,} environments")
+        vector = _NativeVectorEnv([copy.copy(first) for _ in range(count)])  # They share a table.
+    if observe or terminate:  # No spec, as `gym.make_vec` would rebuild it without these.
+        return ObservedVector(vector, first, observe, terminate)
     return _with_spec(vector, first)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from . import context, rounds
 from .blueprint import Blueprint, share_arrays
 from .user_rules import UserRule
+from .world import World
 
 
 class Episode:
@@ -28,6 +29,13 @@ class Episode:
         self._connect()
         if world.has_context:
             self._open_round()
+
+    @classmethod
+    def around(cls, world: World) -> "Episode":
+        """For a world that is already made, and has no rules of the user's."""
+        episode = cls.__new__(cls)
+        episode.__setstate__((world, None, None))
+        return episode
 
     @property
     def user_rules(self) -> list[UserRule]:

@@ -23,6 +23,7 @@ from .regimes import ADVERSARIES
 from .regimes.constrained import constrained
 from .regimes.piecewise import piecewise
 from .regimes.plan import Instance, Plan, Regime
+from .regimes.priors import PRIORS, from_prior
 from .regimes.replay import ORDERS, replay
 from .regimes.stochastic import fixed, minimax_means
 from .regimes.testbed import testbed
@@ -87,6 +88,20 @@ def _redrawn(
     return fixed(_drawn_means(draw, size, is_bounded, rng))
 
 
+def _prior_plan(name: str, size: Any, prior: str, horizon: int) -> Plan:
+    if prior not in PRIORS:
+        raise ValueError(
+            f"means must be a list of numbers, a callable, or one of "
+            f"{', '.join(map(repr, PRIORS))}, not {check.shown(prior)}."
+        )
+    if prior != "uniform":
+        if size is not None and checked_size(name, size) != 2:
+            raise ValueError(f"{name} is {size}, but means={prior!r} has 2 arms.")
+        size = 2
+    size = checked_size(name, size)
+    return Plan(size, horizon, partial(from_prior, prior, size), redraws=True)
+
+
 def stochastic_plan(
     name: str,
     size: Any,
@@ -103,6 +118,8 @@ def stochastic_plan(
     elif gap is not None:
         raise ValueError(f"Give {source} or gap, not both: {source} already fixes the gaps.")
     rng, horizon = instance_rng(instance_seed), checked_horizon(horizon)
+    if isinstance(means, str) and source == "means":
+        return _prior_plan(name, size, means, horizon)
     if callable(means):
         size = _listed_size(name, size, source, _drawn_means(means, None, is_bounded, rng))
         start = partial(_redrawn, copy.deepcopy(means), size, is_bounded)

@@ -1,0 +1,76 @@
+"""What the wrappers share that add the past and the elapsed time to the observation."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import NDArray
+
+from bandit_envs._internal import DEFAULT_HORIZON, checked_horizon, widened_box
+from bandit_envs._internal import checks as check
+
+from ._base import BanditWrapper, Env, Info, Tally, checked_span
+from ._truth import Knowledge, Means, knowledge_of, last_means, surely_pays_unit_rewards
+from ._watch import layers
+
+
+class ObservingWrapper(BanditWrapper):
+    """A subclass shows a share for each arm, and then some rewards."""
+
+    @check.checks_options
+    def __init__(
+        self, env: Env, *, horizon: int | None = None, across_episodes: bool | None = None
+    ) -> None:
+        self._given_horizon = None if horizon is None else checked_horizon(horizon)
+        self._across_episodes = checked_span(across_episodes)
+        super().__init__(env, horizon=self._given_horizon, across_episodes=self._across_episodes)
+        self._require_discrete_actions()
+        self.observation_space = self._widened_space()
+        self._history = Tally(self._n_arms)
+        self._horizon = DEFAULT_HORIZON
+
+    def _widened_space(self) -> gym.spaces.Box:
+        inner = gym.spaces.flatten_space(self.env.observation_space)
+        if not isinstance(inner, gym.spaces.Box):
+            raise TypeError(f"{type(self).__name__} cannot flatten {self.env.observation_space}.")
+        pays_unit_rewards = surely_pays_unit_rewards(self.env)
+        return widened_box(inner, self._n_arms, self._n_shown_rewards(), pays_unit_rewards)
+
+    def _n_shown_rewards(self) -> int:
+        raise NotImplementedError
+
+    def _shown(self) -> list[Any]:
+        """The arrays that stand between the old observation and the elapsed share."""
+        raise NotImplementedError
+
+    def _begin(self, obs: Any, info: Info, seeded: bool) -> Any:
+        spans_episodes = self._spans_episodes(self._across_episodes)
+        if seeded or not spans_episodes:
+            self._history = Tally(self._n_arms)
+        self._horizon = self._given_horizon or self._own_horizon(spans_episodes)
+        return self._observe(obs)
+
+    def _change(self, arm: int, obs: Any, reward: float, info: Info) -> tuple[Any, float]:
+        self._history.add(arm, reward)
+        return self._observe(obs), reward
+
+    def _own_horizon(self, spans_episodes: bool) -> int:
+        # A time limit ends an episode, not a history that runs across episodes.
+        names = ["horizon"] if spans_episodes else ["horizon", "_max_episode_steps"]
+        limits = [getattr(layer, name, None) for layer in layers(self.env) for name in names]
+        return min(filter(None, limits), default=DEFAULT_HORIZON)
+
+    def _observe(self, obs: Any) -> NDArray[np.float32]:
+        history = self._history
+        parts: list[Any] = [
+            gym.spaces.flatten(self.env.observation_space, obs),
+            *self._shown(),
+            [min(history.rounds / self._horizon, 1.0)],
+        ]
+        return np.concatenate(parts, dtype=np.float32)
+
+    def _knowledge(self) -> Knowledge:
+        return knowledge_of(self._watch)
+
+    def _last_means(self) -> Means:
+        return last_means(self._watch)
