@@ -30,6 +30,7 @@ from ._algorithms.portfolio.tracker import Tracker as Tracker
 from ._algorithms.portfolio.agent import Portfolio as Portfolio
 from ._algorithms.regression.kernel_ucb import KernelUCB as KernelUCB
 from ._algorithms.regression.squarecb import SquareCB as SquareCB
+from ._algorithms.posterior.bayes_optimal import BayesOptimal as BayesOptimal
 
 # isort: on
 from bandit_envs import CompileError as CompileError

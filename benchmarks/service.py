@@ -18,7 +18,7 @@ from bandit_envs._jit import Floats, Kernel, Struct, call, kernel
 from bandit_envs._jit.random import Stream, normal, uniform
 
 WEIGHTED = ("ftpl", "ftpl-spm", "ftpl-spm-rv", "exp3", "exp3-ix", "tsallis-ftrl", "tsallis-spm")
-LEARNERS = [cls.name for cls in ALGORITHMS if cls.name != "uniform"]
+LEARNERS = [cls.name for cls in ALGORITHMS if cls.name not in ("uniform", "bayes-optimal")]
 LINEAR = ("linucb", "lin-thompson", "squarecb")
 MOST_RATIO = 4.0
 MEANS = [0.5, 0.4, 0.4, 0.3]

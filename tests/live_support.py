@@ -9,7 +9,11 @@ N_ARMS = 4
 MEANS = np.array([0.2, 0.7, 0.5, 0.4])
 # The last expert advises arm 3 alone, so a mask can leave it with no advice.
 ADVICE = np.array([[0.5, 0.25, 0.25, 0], [0.125, 0.5, 0.125, 0.25], [0, 0, 0, 1]], np.float32)
-FORMS = {cls.name: (cls, {}) for cls in ALGORITHMS} | {
+# These refuse the usual horizon, so they have tests of their own.
+SMALL_FORMS = {
+    cls.name: (cls, {"horizon": 12}) for cls in ALGORITHMS if hasattr(cls, "_is_for_small_problems")
+}
+FORMS = {cls.name: (cls, {}) for cls in ALGORITHMS if cls.name not in SMALL_FORMS} | {
     f"{cls.name}-experts": (cls, {"n_experts": len(ADVICE)})
     for cls in ALGORITHMS
     if Aspect.ADVICE in cls._supports
@@ -23,7 +27,7 @@ FORMS |= {
 
 
 def fresh(form, seed=0, **options):
-    cls, context = FORMS[form]
+    cls, context = FORMS.get(form) or SMALL_FORMS[form]
     return cls(**{"n_arms": N_ARMS, "seed": seed, **context, **options})
 
 

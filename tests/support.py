@@ -11,7 +11,9 @@ from bandit_envs._world.attacks import ATTACKS
 from bandit_envs._world.noise import UNBOUNDED_NOISES
 from bandit_envs._world.regimes import ADVERSARIES
 
-AGENT_NAMES = [cls.name for cls in ALGORITHMS]
+# An agent that refuses problems of the usual size has tests of its own.
+GENERAL_ALGORITHMS = [cls for cls in ALGORITHMS if not hasattr(cls, "_is_for_small_problems")]
+AGENT_NAMES = [cls.name for cls in GENERAL_ALGORITHMS]
 EXPERT_AGENT_NAMES = [cls.name for cls in ALGORITHMS if Aspect.ADVICE in cls._supports]
 # Statistical tests are seeded. A right sampler fails one of them with this chance.
 FALSE_ALARM = 1e-4

@@ -35,7 +35,7 @@ def test_the_list_and_the_manual_give_each_agent_its_family_and_settings(capsys)
         ["unbounded"],
     )
     page = (ROOT / "docs/algorithms.md").read_text(encoding="utf-8")
-    for name in AGENT_NAMES:
+    for name in [*AGENT_NAMES, "bayes-optimal"]:
         before, _, after = page.partition(f"\n| `{name}` |")
         heading = before.rpartition("\n### ")[2].partition("\n")[0]
         assert listed["families"][agents[name]["family"]].startswith(heading), name

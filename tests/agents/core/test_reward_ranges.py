@@ -5,10 +5,9 @@ import math
 import numpy as np
 import pytest
 from live_support import FORMS, fresh, obs_for, visible_state
-from support import AGENT_NAMES
+from support import AGENT_NAMES, GENERAL_ALGORITHMS
 
 from bandit_agents import EXP3, UCB1, AgentError, Problem, evaluate, load_agent, make_agent
-from bandit_agents._live.agent import ALGORITHMS
 from bandit_envs._internal import Aspect
 
 ENV = "Bandit/Stochastic-v0"
@@ -50,7 +49,7 @@ def test_a_bad_range_is_refused(options):
         UCB1(n_arms=2, **options)
 
 
-@pytest.mark.parametrize("cls", ALGORITHMS)
+@pytest.mark.parametrize("cls", GENERAL_ALGORITHMS)
 def test_an_unbounded_problem_is_played_as_it_is_or_refused(cls):
     if Aspect.UNBOUNDED in cls._supports:
         agent = make_agent(cls, UNBOUNDED, seed=0)

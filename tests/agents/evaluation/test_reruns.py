@@ -5,12 +5,12 @@ import pickle
 
 import numpy as np
 import pytest
+from support import GENERAL_ALGORITHMS
 
 from bandit_agents import UCB1
 from bandit_agents._evaluation.loops.runner import play_run
 from bandit_agents._evaluation.loops.seeds import run_seeds, run_start
 from bandit_agents._evaluation.planning import plan_experiment
-from bandit_agents._live.agent import ALGORITHMS
 from bandit_agents._live.registry import resolve
 from bandit_envs._internal import ADVERSARIES, ATTACKS, ORDERS, Aspect
 
@@ -40,7 +40,7 @@ def assert_reruns_are_fresh(agent, env_id, options, delay=None):
 
 
 @pytest.mark.parametrize("delay", [None, (0, 9)])
-@pytest.mark.parametrize("algorithm", ALGORITHMS)
+@pytest.mark.parametrize("algorithm", GENERAL_ALGORITHMS)
 def test_every_agent_starts_afresh(algorithm, delay):
     family = "ExpertAdvice" if Aspect.ADVICE in algorithm._supports else "Bandit"
     assert_reruns_are_fresh(algorithm, f"{family}/Stochastic-v0", {}, delay)

@@ -1,0 +1,158 @@
+"""The Bayes-optimal rule for a few Bernoulli arms and rounds (Bellman 1956)."""
+
+from typing import Unpack
+
+from bandit_envs._internal import Setting
+from bandit_envs._jit import Floats, Ints, helper, kernel
+from bandit_envs._jit.random import below, uniform
+
+from ..._core.fields import Counts, Mark, PerArm
+from ..._core.state import AgentState, Kernels
+from ..._live.agent import BuiltInAgent
+from ..._live.constructors import SharedOptions
+from ..horizon import planned_horizon
+from .bayes_plan import MOST_WORK, count_states, plan_for
+
+_TIE = 1e-12  # Values that differ only by rounding.
+
+
+class _State(AgentState):
+    successes: PerArm[Counts]
+    failures: PerArm[Counts]
+    pulls: float  # These two cover all arms, even in a state over some of them.
+    key: int
+    horizon: int
+    codes: Ints
+    starts: Ints
+    keys: Ints
+    values: Floats
+
+
+@helper
+def _code(state: _State, successes: float, failures: float) -> int:
+    n = int(successes + failures)
+    return int(state.codes[n * (n + 1) // 2 + int(successes)]) if n < state.horizon else 0
+
+
+@helper
+def _value_after_pull(state: _State, key: int) -> float:
+    level = int(state.pulls) + 1
+    low, high = state.starts[level], state.starts[level + 1] - 1
+    while low < high:
+        middle = (low + high) // 2
+        if state.keys[middle] < key:
+            low = middle + 1
+        else:
+            high = middle
+    return float(state.values[low])
+
+
+@helper
+def _flag_the_best(state: _State) -> int:
+    """Write 1 in `chances` for each best arm and 0 for the others, and count the best."""
+    worth, best = state.chances, 0.0
+    for arm in range(len(worth)):
+        s, f = state.successes[arm], state.failures[arm]
+        worth[arm] = mean = (s + 1.0) / (s + f + 2.0)
+        if state.pulls + 1.0 < state.horizon:
+            others = state.key - _code(state, s, f)
+            won = _value_after_pull(state, others + _code(state, s + 1.0, f))
+            lost = _value_after_pull(state, others + _code(state, s, f + 1.0))
+            worth[arm] += mean * won + (1.0 - mean) * lost
+        best = max(best, worth[arm])
+    count = 0
+    for arm in range(len(worth)):
+        is_best = worth[arm] >= best - _TIE * best
+        worth[arm] = is_best
+        count += is_best
+    return count
+
+
+@kernel
+def _choose(state: _State) -> int:
+    skip = below(state.rng, _flag_the_best(state))
+    for arm in range(len(state.chances)):
+        skip -= state.chances[arm] > 0
+        if skip < 0:
+            return arm
+    return 0
+
+
+@kernel
+def _chances(state: _State) -> None:
+    count = _flag_the_best(state)
+    for arm in range(len(state.chances)):
+        state.chances[arm] /= count
+
+
+@kernel
+def _learn(state: _State, arm: int, reward: float) -> None:
+    success = 1.0 if uniform(state.rng) < reward else 0.0
+    state.key -= _code(state, state.successes[arm], state.failures[arm])
+    state.successes[arm] += success
+    state.failures[arm] += 1.0 - success
+    state.key += _code(state, state.successes[arm], state.failures[arm])
+    state.pulls += 1.0
+    state.t += 1
+
+
+@kernel
+def _rebuild(state: _State) -> None:
+    state.pulls, state.key = 0.0, 0
+    for arm in range(len(state.successes)):
+        state.pulls += state.successes[arm] + state.failures[arm]
+        state.key += _code(state, state.successes[arm], state.failures[arm])
+
+
+class BayesOptimal(BuiltInAgent[_State]):
+    """The most reward that can be expected of Bernoulli arms with uniform means: tiny problems.
+
+    It plans every round by dynamic programming, and refuses a problem whose states times arms
+    exceed five million. Each reward that it learns from, late or through `fit`, uses up a round of
+    the plan. Past the horizon it plays the best posterior mean. A fractional reward counts as a
+    success with that probability. It takes the best of the available arms, but plans as if all
+    will be there in later rounds. Adding an arm makes a new plan, if that is small enough.
+
+    Args:
+        horizon: The number of rounds to plan for: by default, the problem's.
+
+    Examples:
+        >>> round(BayesOptimal(n_arms=2, horizon=10).expected_reward, 6)
+        6.021786
+    """
+
+    name = "bayes-optimal"
+    _kernels = Kernels(_choose, _learn, _chances)
+    _is_for_small_problems = True
+
+    def __init__(self, *, horizon: int | None = None, **shared: Unpack[SharedOptions]) -> None:
+        super().__init__(horizon=planned_horizon(horizon), **shared)
+
+    @property
+    def expected_reward(self) -> float:
+        """The expected number of successes over the whole horizon, before any round is played."""
+        return float(self._state.values[0])
+
+    def _require_room(self, setting: Setting) -> None:
+        super()._require_room(setting)
+        n_arms, horizon = setting.n_arms, self._options["horizon"]
+        if count_states(n_arms, horizon) is None:
+            raise ValueError(
+                f"{self.name} cannot plan for {n_arms:,} arms and a horizon of {horizon:,}: its "
+                f"states times arms would exceed {MOST_WORK:,}. It reaches 103 rounds with 2 arms, "
+                "and 23 with 5. Shorten the horizon, or use thompson, which has the same prior "
+                "and no such limit."
+            )
+
+    def _new_state(self, size: int) -> _State:
+        horizon = self._options["horizon"]
+        return _State(horizon=horizon, **plan_for(self.n_arms, horizon)._asdict())
+
+    def _refresh(self, state: _State) -> None:
+        _rebuild.raw(state.address)
+
+    def _take_over(
+        self, new: _State, old: _State, kept: Ints, axis: Mark | None = Mark.BY_EXPERT
+    ) -> None:
+        super()._take_over(new, old, kept, axis)
+        new.pulls, new.key = old.pulls, old.key
