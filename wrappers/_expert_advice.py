@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bandit_envs import ClassificationContextual
-from bandit_envs._internal import ADVICE_TOLERANCE, refuse_new_size
+from bandit_envs._internal import ADVICE_TOLERANCE, env_attribute, refuse_new_size
 from bandit_envs._internal import checks as check
 
 from ._base import AGAINST_BEST, BanditWrapper, Env, Info, remove
-from ._experts import Expert, as_callable
+from ._experts import Expert, Policy, as_callable
 from ._truth import Knowledge, Means, Regret, knowledge_of, last_means
 
 
@@ -63,6 +63,7 @@ class ExpertAdvice(BanditWrapper):
         self._saved_kwargs = {"experts": named or list(self._experts)}
         self.observation_space = gym.spaces.Box(0.0, 1.0, (len(given) * self._n_arms,), np.float32)
         self._regret = Regret()
+        self._memories: dict[int, Any] = {}  # Of recurrent models, within this episode.
         self._advice = self._last_advice = np.zeros((0, 0))
 
     def _adapted(self, index: int, expert: Any) -> Expert:
@@ -84,7 +85,7 @@ class ExpertAdvice(BanditWrapper):
         refuse_new_size("n_experts")
 
     def _begin(self, obs: Any, info: Info, seeded: bool) -> Any:
-        self._regret = Regret()
+        self._regret, self._memories = Regret(), {}
         remove(info, *AGAINST_BEST)
         if self._inner.has_means:
             info.update(self._regret.accounts)
@@ -103,7 +104,8 @@ class ExpertAdvice(BanditWrapper):
         for index, expert in enumerate(self._experts):
             try:
                 # A copy each, so that a careless expert cannot mislead the next.
-                answer = expert(obs.copy() if type(obs) is np.ndarray else copy.deepcopy(obs))
+                own = obs.copy() if type(obs) is np.ndarray else copy.deepcopy(obs)
+                answer = self._ask(index, expert, own) if type(expert) is Policy else expert(own)
             except Exception as error:
                 error.add_note(f"This was raised by {self._label(index)}, for round {t}.")
                 raise
@@ -119,6 +121,12 @@ class ExpertAdvice(BanditWrapper):
         self._advice = observed / observed.sum(axis=1, keepdims=True, dtype=np.float64)
         self._shown = observed.flatten()
         return observed.ravel()
+
+    def _ask(self, index: int, model: Policy, obs: Any) -> NDArray[np.float64]:
+        masks = env_attribute(self.env, "action_masks") if model.takes_mask else None
+        mask = masks() if masks else None
+        chances, self._memories[index] = model.advise(obs, mask, self._memories.get(index))
+        return chances
 
     def _write(self, answer: Any, row: NDArray[np.float32]) -> None:
         if isinstance(answer, tuple) and len(answer) == 2 and answer[1] is None:

@@ -1,5 +1,7 @@
 """Classifiers and Stable-Baselines3 models as callables from an observation to advice."""
 
+import inspect
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, Self
 
@@ -42,10 +44,50 @@ class _ReadOnly:
         return self
 
 
+class Normaliser:
+    """What a `VecNormalize` does to observations. It reads the statistics, and updates none."""
+
+    def __init__(self, wrapper: Any) -> None:
+        self._moments, self._epsilon = wrapper.obs_rms, wrapper.epsilon
+        self._clip = wrapper.clip_obs
+        self.shape = wrapper.observation_space.shape
+
+    @classmethod
+    def of(cls, model: Any, wrapper: Any = None) -> Self | None:
+        """That of the wrapper given, or else of the model's own, if it changes observations."""
+        if wrapper is None and hasattr(model, "get_vec_normalize_env"):
+            wrapper = model.get_vec_normalize_env()
+            # A saved on-policy model keeps this trace of the wrapper, but not its statistics.
+            is_on_policy = hasattr(model, "rollout_buffer")
+            if wrapper is None and is_on_policy and model._last_original_obs is not None:
+                warnings.warn(
+                    "This model was trained under VecNormalize, but no longer has its statistics, "
+                    "so it will see raw observations. Load it with env=VecNormalize.load(path, "
+                    "envs), or give frozen() the option vec_normalize.",
+                    stacklevel=3,
+                )
+        return cls(wrapper) if wrapper is not None and wrapper.norm_obs else None
+
+    def __call__(self, obs: Any) -> Any:
+        if isinstance(self._moments, dict):
+            return {**obs, **{k: self._scaled(obs[k], each) for k, each in self._moments.items()}}
+        return self._scaled(obs, self._moments)
+
+    def _scaled(self, obs: Any, moments: Any) -> Any:
+        scaled = (obs - moments.mean) / np.sqrt(moments.var + self._epsilon)
+        return np.clip(scaled, -self._clip, self._clip).astype(np.float32)
+
+
 class Policy(_ReadOnly):
     """The action probabilities of a Stable-Baselines3 model. For DQN, its greedy action has 1."""
 
-    def __init__(self, model: Any, observations: gym.Space[Any], n_arms: int) -> None:
+    def __init__(
+        self,
+        model: Any,
+        observations: gym.Space[Any],
+        n_arms: int,
+        normaliser: Normaliser | None = None,
+    ) -> None:
         self._policy = policy = getattr(model, "policy", model)
         self._n_arms = n_arms
         actions, own = policy.action_space, policy.observation_space
@@ -57,8 +99,22 @@ class Policy(_ReadOnly):
                 f"it was trained on observations of shape {own.shape}, but the environment's have "
                 f"shape {observations.shape}. Wrap the environment as it was in training."
             )
+        self._normaliser = normaliser or Normaliser.of(model)
+        if self._normaliser and self._normaliser.shape != observations.shape:
+            raise ValueError(
+                f"its VecNormalize is for observations of shape {self._normaliser.shape}, but the "
+                f"environment's have shape {observations.shape}."
+            )
+        self.takes_mask = "action_masks" in inspect.signature(policy.predict).parameters
+        self._is_recurrent = hasattr(policy, "lstm_actor")
 
     def __call__(self, obs: Any) -> NDArray[np.float64]:
+        return self.advise(obs)[0]
+
+    def advise(
+        self, obs: Any, mask: Any = None, memory: Any = None
+    ) -> tuple[NDArray[np.float64], Any]:
+        """The probabilities, and a recurrent model's next memory. An episode starts with `None`."""
         import torch
 
         policy = self._policy
@@ -66,13 +122,24 @@ class Policy(_ReadOnly):
             policy.set_training_mode(False)
         chances = np.zeros(self._n_arms)
         with torch.no_grad():
-            tensor = policy.obs_to_tensor(obs)[0]
-            if hasattr(policy, "get_distribution"):
-                chances[:] = policy.get_distribution(tensor).distribution.probs[0].cpu().numpy()
-            else:
+            tensor = policy.obs_to_tensor(self._normaliser(obs) if self._normaliser else obs)[0]
+            if not hasattr(policy, "get_distribution"):
                 chances[int(policy._predict(tensor, deterministic=True))] = 1
+                return chances, None
+            if self._is_recurrent:
+                if memory is None:
+                    memory = (
+                        torch.zeros(policy.lstm_hidden_state_shape, device=policy.device),
+                    ) * 2
+                goes_on = torch.zeros(1, device=policy.device)
+                odds, memory = policy.get_distribution(tensor, memory, goes_on)
+            elif self.takes_mask:
+                odds = policy.get_distribution(tensor, action_masks=mask)
+            else:
+                odds = policy.get_distribution(tensor)
+            chances[:] = odds.distribution.probs[0].cpu().numpy()
         chances /= chances.sum()
-        return chances
+        return chances, memory
 
 
 class Classifier(_ReadOnly):

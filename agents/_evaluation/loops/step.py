@@ -10,6 +10,7 @@ from bandit_envs._internal import ACCOUNT_NAMES
 from bandit_envs._internal import checks as check
 
 from ..._core.context_watch import ContextWatch, unreadable_advice
+from .attentive import informer
 from .reward_watch import watched
 from .run import CURVES, Experiment, blame
 from .source import Env
@@ -41,6 +42,9 @@ class StepPlayer:
         self.last_arm, self.last_reward = -1, np.nan
         env.action_space.seed(seed)
         self.obs, _ = self._env.reset(seed=seed)
+        self._inform = informer(env, agent)
+        if self._inform:
+            self._inform(True)
 
     @property
     def pulls(self) -> Any:
@@ -94,6 +98,8 @@ class StepPlayer:
             self._earlier_episodes = self._accounts()
             self._info = dict.fromkeys(ACCOUNT_NAMES, 0.0)
             self.obs, _ = self._env.reset()
+        if self._inform and t < self._rounds[-1]:
+            self._inform(terminated or truncated)
 
     def _accounts(self) -> Any:
         latest = [float(self._info.get(name, np.nan)) for name in ACCOUNT_NAMES]
