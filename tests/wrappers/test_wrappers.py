@@ -15,7 +15,13 @@ from support import make
 
 from bandit_agents import evaluate
 from bandit_envs import ENV_IDS, TestbedBandit
-from bandit_wrappers import CorruptReward, ExpertAdvice, ObserveHistory, RescaleReward
+from bandit_wrappers import (
+    CorruptReward,
+    ExpertAdvice,
+    ObserveHistory,
+    ObserveLastStep,
+    RescaleReward,
+)
 
 
 def first_arm(obs):
@@ -42,6 +48,7 @@ LAYERS = {
     "losses": lambda env: RescaleReward(env, 1, 0),
     "clip": lambda env: RescaleReward(env, 0.2, 0.7, clip=True),
     "history": ObserveHistory,
+    "last": ObserveLastStep,
     "corrupt": lambda env: CorruptReward(env, 3.3, "flip"),
     "jitter": lambda env: CorruptReward(env, 3.3, jitter),
     "advice": lambda env: ExpertAdvice(env, {"a": first_arm, "b": Leaning(env.action_space.n)}),
