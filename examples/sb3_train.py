@@ -13,7 +13,7 @@ OPTIONS = {"means": [0.3, 0.7, 0.4, 0.5], "horizon": 500}
 
 def main():
     envs = make_vec_env(ENV_ID, n_envs=4, seed=0, env_kwargs=OPTIONS)
-    # gamma=0: an action has no effect on later rounds.
+    # gamma=0: this policy sees no history, so an action has no effect on later rounds.
     model = PPO("MlpPolicy", envs, gamma=0, n_steps=32, n_epochs=4, learning_rate=3e-3, seed=0)
     callback = RegretCallback()
     model.learn(4000, callback=callback)

@@ -14,7 +14,7 @@ def run(tmp_path, monkeypatch):
     monkeypatch.setattr("bandit_agents._live.registry._registered", {})
 
     def run_example(name, **options):
-        if name.startswith("sb3"):
+        if name.startswith(("sb3", "meta")):
             pytest.importorskip("stable_baselines3")
         return runpy.run_path(str(EXAMPLES / f"{name}.py"))["main"](**options)
 
@@ -29,6 +29,12 @@ def test_ppo_beats_uniform_on_unseen_episodes(run):
     results = run("sb3_unseen_episodes", quick=True)
     assert results.difference("ppo", "uniform").high < 0
     assert set(results["ppo"].pulls.argmax(axis=1)) == {0, 1, 2}
+
+
+def test_a_trained_policy_beats_thompson_on_unseen_problems(run):
+    rewards = run("meta_bandit", quick=True)  # Each has a standard error of about 0.03.
+    assert rewards["bayes-optimal"] == pytest.approx(6.659988, abs=0.1)
+    assert rewards["thompson"] + 0.3 < rewards["ppo, seed 0"] < 6.659988 + 0.1
 
 
 def test_ftpl_spm_finds_the_best_model(run):

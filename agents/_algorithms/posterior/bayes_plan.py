@@ -39,7 +39,7 @@ def count_states(n_arms: int, horizon: int) -> int | None:
         by_pulls.append(total / k)
         if by_pulls[k].sum() * n_arms > MOST_WORK:
             return None
-    return round(by_pulls[-1].sum())
+    return round(float(by_pulls[-1].sum()))
 
 
 def plan_for(n_arms: int, horizon: int) -> Plan:
