@@ -13,9 +13,8 @@ from bandit_envs._jit import Floats, Kernel, kernel
 from ..._core.state import Kernels
 from ..._live.constructors import SharedOptions
 from ..estimates import checked_first_beta
-from . import spm
+from . import one_chance, spm
 from .agent import FTPLAgent
-from .one_chance import NODES, WIDTHS, chance_at_alpha_2
 from .quadrature import write_selection_chances
 from .spm import estimate_arm_loss, raise_beta
 from .spm_shortcuts import SPMState
@@ -96,7 +95,7 @@ class FTPLSPM(FTPLAgent[SPMState]):
         return _ALGORITHM_1_AT_ALPHA_2 if self._options["alpha"] == 2 else _ALGORITHM_1
 
     def _chance_of_choice(self) -> Kernel[float] | None:
-        return chance_at_alpha_2 if self._options["alpha"] == 2 else None
+        return one_chance.chance_at_alpha_2 if self._options["alpha"] == 2 else None
 
     @property
     def alpha(self) -> float:
@@ -115,8 +114,8 @@ class FTPLSPM(FTPLAgent[SPMState]):
         alpha = self._options["alpha"]
         state = SPMState(
             beta=self._options["beta1"],
-            nodes=NODES,
-            widths=WIDTHS,
+            nodes=one_chance.NODES,
+            widths=one_chance.WIDTHS,
             alpha=alpha,
             n_arms=self.n_arms,
             conditional=self._options["resampling"] == "cgr",

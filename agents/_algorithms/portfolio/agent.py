@@ -7,7 +7,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from bandit_envs._internal import Aspect, Setting
+from bandit_envs._internal import Advice, Aspect, Setting
 from bandit_envs._internal import checks as check
 from bandit_envs._jit import Flags, Floats, Ints, Struct
 from bandit_envs._jit.random import Stream
@@ -122,10 +122,17 @@ class Portfolio(BuiltInAgent[PortfolioState]):
 
     def _new_master(self, n_arms: int, rng: Stream) -> BuiltInAgent[Any]:
         recipe = resolve(self._options["master"] or _MASTER)
-        n_advised = 1  # The default master needs no matrix of advice.
+        n_experts = len(self._members) + n_arms
         if self._options["master"]:
-            n_advised = check.whole("With a named master, n_arms", n_arms, limit=_MAX_ARMS)
-        master = new_master(recipe, n_advised, len(self._members) + n_arms)
+            check.whole("With a named master, n_arms", n_arms, limit=_MAX_ARMS)
+            master = new_master(recipe, n_arms, n_experts)
+        else:
+            # It needs no matrix of advice, so the limit on the number of experts is not for it.
+            master = new_master(recipe, 1, 1)
+            master._setting = Setting(1, Advice(n_experts))
+            master._state = master._blank_state(master._setting, rng)
+            master._refresh(master._state)
+            master._connect()
         master._state.rng = rng
         return master
 

@@ -1,1 +1,1 @@
-"""Agents that learn from features, with a regression for each arm."""
+"""Regression on features: agents that learn to predict each arm's reward."""

@@ -148,6 +148,6 @@ def test_the_command_writes_a_pdf_and_latex(tmp_path):
     flags = "--agent uniform --runs 2 --horizon 50 --checkpoints log --log x --lower-bound"
     main(["compare", *flags.split(), "--pdf", "--latex", "--out", str(tmp_path)])
     assert b"/FontFile2" in (tmp_path / "regret.pdf").read_bytes()
-    assert (tmp_path / "summary.tex").read_text().count(r"\toprule") == 3
+    assert (tmp_path / "summary.tex").read_text().count(r"\toprule") == 4  # One for each world.
     keys = list(json.loads((tmp_path / "summary.json").read_text())["agents"]["uniform"])
     assert keys.index("dynamic_regret") == keys.index("version") + 1

@@ -145,5 +145,6 @@ def test_the_keys_cover_every_file_that_plays_a_run(monkeypatch):
         for name, module in sys.modules.copy().items()
         if name.startswith(folders) and not hasattr(module, "__path__")
     }
-    # One only hands runs out, and the other steps vectors, which no run uses.
-    assert files - read == {f"{loops.__name__}.workers", "bandit_envs._world.batch"}
+    # One only hands runs out, and the others serve vectors, which no run uses.
+    vectors = {"bandit_envs._world.batch", "bandit_envs._world.memories"}
+    assert files - read == {f"{loops.__name__}.workers", *vectors}
