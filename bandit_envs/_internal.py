@@ -11,7 +11,7 @@ from ._compiler.sources import KnownSources
 from ._core import checks
 from ._core.accounts import ACCOUNT_NAMES, ACCOUNTS
 from ._core.advice import ADVICE_TOLERANCE, checked_advice
-from ._core.checks import checks_options, counted, printable
+from ._core.checks import checks_options, counted, printable, terminal_width
 from ._core.features import MAX_FEATURE, checked_features
 from ._core.limits import (
     MAX_ARMS,

@@ -3,11 +3,10 @@
 import codecs
 import csv
 import os
-import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from bandit_envs._internal import printable, written_whole
+from bandit_envs._internal import printable, terminal_width, written_whole
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -32,19 +31,14 @@ def write_csv(
         writer.writerows(map(csv_cell, row) for row in rows)
 
 
-def _width(text: str) -> int:
-    wide = sum(unicodedata.east_asian_width(char) in "WF" for char in text)
-    return len(text) + wide - sum(unicodedata.combining(char) > 0 for char in text)
-
-
 def text_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     """The first column to the left, and the others to the right."""
     lines = [[printable(cell) for cell in line] for line in (header, *rows)]
-    widths = [max(map(_width, column)) for column in zip(*lines, strict=True)]
+    widths = [max(map(terminal_width, column)) for column in zip(*lines, strict=True)]
     lines.insert(1, ["-" * width for width in widths])
 
     def padded(column: int, cell: str) -> str:
-        padding = " " * (widths[column] - _width(cell))
+        padding = " " * (widths[column] - terminal_width(cell))
         return padding + cell if column else cell + padding
 
     return "\n".join("  ".join(padded(*each) for each in enumerate(line)) for line in lines)

@@ -7,6 +7,7 @@ import math
 import numbers
 import operator
 import reprlib
+import unicodedata
 from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import Any, TypeVar, cast
 
@@ -23,6 +24,11 @@ from .limits import (
 )
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+
+def terminal_width(text: str) -> int:
+    wide = sum(unicodedata.east_asian_width(char) in "WF" for char in text)
+    return len(text) + wide - sum(unicodedata.combining(char) > 0 for char in text)
 
 
 def printable(text: str) -> str:

@@ -1,7 +1,6 @@
 """An episode so far, as text or as a picture: each arm's pulls and mean reward, and the regret."""
 
 import functools
-import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.checks import printable
+from .._core.checks import printable, terminal_width
 
 _MAX_ROWS = 12
 _NAME_COLUMNS, _BAR_COLUMNS = 24, 20
@@ -78,11 +77,6 @@ def _totals(scene: Scene) -> str:
     return "    ".join(f"{name} {sum:z,.2f}" for name, sum in totals.items() if sum is not None)
 
 
-def _columns(text: str) -> int:
-    wide = sum(unicodedata.east_asian_width(char) in "WF" for char in text)
-    return len(text) + wide - sum(unicodedata.combining(char) > 0 for char in text)
-
-
 def _shortened(text: str, measure: Any, room: float) -> str:
     if measure(text) <= room:
         return text
@@ -93,15 +87,15 @@ def _shortened(text: str, measure: Any, room: float) -> str:
 
 def _as_text(scene: Scene) -> str:
     rows = _rows(scene)
-    names = [_shortened(row.name, _columns, _NAME_COLUMNS) for row in rows]
+    names = [_shortened(row.name, terminal_width, _NAME_COLUMNS) for row in rows]
     most = max(1, *(row.pulls for row in rows))
-    left, middle = max(map(_columns, names)), max(len("pulls"), len(f"{most:,}"))
+    left, middle = max(map(terminal_width, names)), max(len("pulls"), len(f"{most:,}"))
     lines = [
         f"{_title(scene)}    {_totals(scene)}",
         f"{'':{left}}  {'pulls':>{middle}}  {'':{_BAR_COLUMNS}}  mean reward",
     ]
     for name, row in zip(names, rows, strict=True):
-        padded = name + " " * (left - _columns(name))
+        padded = name + " " * (left - terminal_width(name))
         bar = "#" * round(_BAR_COLUMNS * row.pulls / most)
         lines.append(f"{padded}  {row.pulls:{middle},}  {bar:{_BAR_COLUMNS}}  {row.mean_text:>11}")
     return "\n".join(lines) + "\n"
