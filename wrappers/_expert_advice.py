@@ -13,7 +13,7 @@ from bandit_envs._internal import ADVICE_TOLERANCE, env_attribute
 from bandit_envs._internal import checks as check
 
 from ._base import AGAINST_BEST, BanditWrapper, Env, Info, remove
-from ._experts import Expert, Policy, as_callable
+from ._experts import Expert, Policy, as_callable, refuse_raw_columns
 from ._truth import Knowledge, Means, Regret, knowledge_of, last_means
 
 
@@ -30,7 +30,11 @@ class ExpertAdvice(BanditWrapper):
         experts: A list of experts, or a dict from name to expert. Each is a callable from an
             observation to probabilities or an action, a fitted scikit-learn classifier whose
             classes are actions, or a Stable-Baselines3 model. On `Contextual/Classification-v0`,
-            a classifier's classes may be the table's own.
+            a classifier's classes may be the table's own. A table's features are shown as the
+            environment has encoded them, and a classifier that was fitted on a frame of the raw
+            columns is refused. It gets the parts of a `Dict` or `Tuple` in the order of
+            `gymnasium.spaces.flatten`: discrete ones are one-hot if it was fitted on so many
+            columns, and otherwise plain numbers.
 
     Attributes:
         expert_names: The dict's keys, or `None`.
@@ -77,6 +81,7 @@ class ExpertAdvice(BanditWrapper):
         has_classes = isinstance(base, ClassificationContextual) and base.n_arms == self._n_arms
         names = getattr(base, "arm_names", None) if has_classes else None
         try:
+            refuse_raw_columns(expert, env_attribute(self.env, "encoding"))
             return as_callable(expert, space, self._n_arms, self._first_action, names or ())
         except (TypeError, ValueError) as fault:
             raise type(fault)(f"Cannot use {self._label(index)}: {fault}") from None

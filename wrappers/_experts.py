@@ -8,6 +8,7 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
+from bandit_envs import FeatureEncoding
 from bandit_envs._internal import checks as check
 
 from ._base import arm_of
@@ -31,6 +32,16 @@ def as_callable(
         f"{check.shown(expert)} is not a callable, a scikit-learn classifier or a "
         "Stable-Baselines3 model."
     )
+
+
+def refuse_raw_columns(model: Any, encoding: object) -> None:
+    """A model of a table's own columns would take their standardised values without complaint."""
+    fitted_on = set(getattr(model, "feature_names_in_", ()))
+    if isinstance(encoding, FeatureEncoding) and fitted_on and fitted_on <= set(encoding.columns):
+        raise ValueError(
+            "it was fitted on the table's own columns, but the environment shows them encoded. Fit "
+            "it on an array of rows from encoding.encode, or use experts_from_classifiers."
+        )
 
 
 def is_sb3_model(model: Any) -> bool:

@@ -153,6 +153,10 @@ class RoundReader:
         """A checked observation for each of the decisions that `decide_many` is asked for."""
         has_context = self._has_features or self._has_advice or (self._has_candidates and not offer)
         if isinstance(observations, int | np.integer):
+            if self._has_candidates and not offer:
+                raise ValueError(
+                    f"This {agent} agent needs decide_many(..., candidates={{id: features, ...}})."
+                )
             if has_context:
                 raise ValueError(
                     f"This {agent} agent needs an observation for each decision, so give "

@@ -13,9 +13,7 @@ from bandit_envs._internal import ACCOUNT_NAMES
 
 from ..._compiler.frontend.sources import KnownSources
 from ..._core.problem import Problem
-from ..._service.agent import BuiltInAgent
 from ..._service.registry import Recipe
-from ..notices import notify
 from .delay import Delay
 from .source import EnvSource
 
@@ -77,7 +75,7 @@ def named_curves(
 
 
 class _LatestAgents:
-    """Notices a factory that hands the same agent to two runs."""
+    """Refuses a factory that hands the same agent to two runs."""
 
     def __init__(self) -> None:
         self._latest: dict[str, tuple[int, weakref.ref[Any]]] = {}
@@ -85,13 +83,10 @@ class _LatestAgents:
     def add(self, label: str, index: int, agent: Any) -> None:
         earlier, reference = self._latest.get(label, (index, lambda: None))
         if earlier != index and reference() is agent:
-            message = (
+            raise ValueError(
                 f"The factory of {label!r} returns the same object for every run, so what it "
                 "learns carries over. Make a new agent in the factory, or return a deep copy."
             )
-            if isinstance(agent, BuiltInAgent):
-                raise ValueError(message)
-            notify(message)  # A user's agent may have no state.
         with suppress(TypeError):  # An object with __slots__ has no weak references.
             self._latest[label] = index, weakref.ref(agent)
 

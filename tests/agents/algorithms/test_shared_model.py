@@ -99,6 +99,11 @@ def test_thompson_draws_one_model_for_all_and_counts_its_chances():
     assert fit_p_value(np.bincount([each.arm for each in made], minlength=4), chances) > FALSE_ALARM
 
 
+def test_many_decisions_with_no_candidates_ask_for_them():
+    with pytest.raises(ValueError, match=r"decide_many\(\.\.\., candidates="):
+        LinUCB(n_arm_features=2).decide_many(3)
+
+
 @pytest.mark.parametrize("cls", [LinUCB, KernelUCB, Portfolio])
 def test_what_is_particular_to_an_id_is_learnt(cls):
     agent, rng, names = cls(n_arm_features=1, seed=0), np.random.default_rng(0), []

@@ -247,7 +247,7 @@ def test_a_factory_must_make_a_new_agent_of_the_right_size():
     ours, theirs = UCB1(n_arms=8), make_agent(Greedy, gym.make(ENV), seed=0)
     with pytest.raises(ValueError, match="same object for every run"):
         evaluate(lambda problem, seed: ours, ENV, horizon=20, runs=2)
-    with pytest.warns(UserWarning, match="same object for every run"):
+    with pytest.raises(ValueError, match="same object for every run"):
         evaluate(lambda problem, seed: theirs, ENV, horizon=20, runs=2)
     with pytest.raises(AgentError, match=r"UCB1\(n_arms=3, c=.*\), but the problem has n_arms=8"):
         evaluate(lambda problem, seed: UCB1(n_arms=3), ENV, horizon=20, runs=1)

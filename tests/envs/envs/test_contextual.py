@@ -250,6 +250,20 @@ def test_experts_are_shown_the_features_and_regret_is_against_the_best_one(names
     assert info["regret"] == 90 - 33  # The tree is right until the shift, and arm 0 in 33 rows.
 
 
+def test_a_classifier_of_a_tables_raw_columns_is_refused_and_one_of_its_features_is_right():
+    frame = pd.DataFrame({"age": np.random.default_rng(0).uniform(20, 80, 60)})
+    is_old = (frame["age"] > 50).astype(int)
+    env = ClassificationContextual((frame, is_old))
+    with pytest.raises(ValueError, match="expert 0: it was fitted on the table's own columns"):
+        ExpertAdvice(env, [DecisionTreeClassifier().fit(frame, is_old)])
+    rows = [env.encoding.encode(row) for row in frame.to_dict("records")]
+    advised = ExpertAdvice(env, [DecisionTreeClassifier().fit(rows, is_old)])
+    advice, _ = advised.reset(seed=0)
+    for _ in range(60):
+        advice, reward, *_ = advised.step(advice.argmax())
+        assert reward == 1
+
+
 def test_a_classifier_whose_classes_could_be_names_or_numbers_is_refused():
     x, y = NUMBERED[0], NUMBERED[1] + 1
     tree = DecisionTreeClassifier().fit(x[y < 3], y[y < 3])
