@@ -10,6 +10,7 @@ from bandit_envs._jit.random import hashed
 
 from ..._core.fields import Mark, Saved
 from ..optimism.index import Indexed
+from ..regression.givens import clear
 
 MOST_IDS = 4096
 # A row's columns. The sum of the id's inputs follows them.
@@ -65,12 +66,6 @@ def refresh_ids(state: IdState) -> None:
     link_all(state)
 
 
-@inline
-def _clear(state: IdState, row: int) -> None:
-    for column in range(state.ids.shape[1]):
-        state.ids[row, column] = 0.0
-
-
 @helper
 def new_row(state: IdState, id: float) -> int:
     """In a full table, it takes the place of the id whose reward is the oldest."""
@@ -87,7 +82,7 @@ def new_row(state: IdState, id: float) -> int:
     while links[place] != row + 1:
         links, place = state.next_rows, links[place] - 1
     links[place] = state.next_rows[row]
-    _clear(state, row)
+    clear(ids[row])
     ids[row, ID] = id
     _link(state, row)
     return row
@@ -96,5 +91,5 @@ def new_row(state: IdState, id: float) -> int:
 @helper
 def forget_ids(state: IdState) -> None:
     for row in range(state.n_ids):
-        _clear(state, row)
+        clear(state.ids[row])
     link_all(state)

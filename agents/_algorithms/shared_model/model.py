@@ -32,8 +32,7 @@ def _centre_on_id(state: SharedState, id: float) -> tuple[int, float, float]:
     row = row_of(state, id) if has_effect else -1
     residual[len(inputs)] = 0.0
     if row < 0:
-        for i in range(len(inputs)):
-            residual[i] = inputs[i]
+        copy_into(residual, inputs)
         return row, has_effect / state.ridges[OWN], 0.0
     sums = state.ids[row]
     share = 1.0 / (max(sums[PULLS], 0.0) + state.ridges[OWN])
