@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from bandit_envs._internal import checks as check
 
 Answer = Callable[..., Any]
-Check = Callable[..., str | None]  # It raises Mistake, or returns a remark on a right answer.
+# It raises Mistake, says whether the answer is right, or returns a remark on a right one.
+Check = Callable[..., str | bool | None]
 Array = NDArray[Any]
 
 # A right answer's seeded average strays this many standard errors about once in 150,000 times.

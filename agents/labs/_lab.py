@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from bandit_envs._internal import checks as check
 
 from .._evaluation.loops.run import AgentError
@@ -64,8 +66,8 @@ class Lab:
 
     Args:
         number: One of our labs, from 1 to 9. For your own, give a dict from each exercise's name
-            to its check: a `Cases`, or a function of the answer that raises `Mistake` or returns a
-            remark.
+            to its check: a `Cases`, or a function of the answer that raises `Mistake` or returns
+            `False` if it is wrong. For a right one, it may return a remark.
 
     Attributes:
         exercises: The exercises' names, in order.
@@ -84,6 +86,11 @@ class Lab:
     def __init__(self, number: int | Mapping[str, Check]) -> None:
         give_no_hint()  # A student is meant to watch plain Python play.
         self.checks = dict(number) if isinstance(number, Mapping) else checks_of(number)
+        for name, judge in self.checks.items():
+            if not callable(judge):
+                raise TypeError(
+                    f"The check of {name!r} must be Cases or a function, not {check.shown(judge)}."
+                )
         self.exercises = tuple(self.checks)
         self.verdicts: dict[str, Verdict] = {}
 
@@ -140,11 +147,13 @@ def judged(judge: Check, answer: Any) -> Verdict:
         with warnings.catch_warnings():
             # A wrong answer's divisions by zero are explained by the verdict.
             warnings.simplefilter("ignore", RuntimeWarning)
-            remark = judge(answer)
+            remark: object = judge(answer)
     except Mistake as mistake:
         return Verdict(False, f"not yet.\n{mistake}")
     except Exception as error:
         return Verdict(False, _explained(error, answer))
+    if isinstance(remark, bool | np.bool_):
+        return Verdict(bool(remark), "correct." if remark else "not yet.")
     return Verdict(True, f"correct. {remark}" if remark else "correct.")
 
 

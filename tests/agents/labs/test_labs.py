@@ -84,6 +84,39 @@ def test_a_wrong_answer_is_explained(number, exercise, answer, cause, capsys):
     assert capsys.readouterr().out.startswith("✗")
 
 
+@pytest.mark.parametrize("kind", [bool, np.bool_])
+def test_a_check_that_returns_false_passes_nobody(kind):
+    lab = Lab({"double": lambda answer: kind(answer(2) == 4)})
+    assert not lab.check("double", lambda x: x + 1)
+    assert lab.check("double", lambda x: 2 * x).message == "correct."
+
+
+def test_a_check_that_cannot_be_called_is_not_blamed_on_the_student():
+    with pytest.raises(TypeError, match="check of 'double'"):
+        Lab({"double": [(2, 4)]})
+
+
+def test_weights_that_favour_the_worst_expert_are_named():
+    class Reversed:
+        def __init__(self, problem, seed):
+            self.problem, self.losses, self.t = problem, np.zeros(3), 1
+
+        def expert_weights(self):
+            weights = np.exp(np.sqrt(np.log(3) / (5 * self.t)) * self.losses)
+            return weights / weights.sum()
+
+        def act(self, obs):
+            self.advice = self.problem.advice(obs)
+            return 0
+
+        def update(self, arm, reward):
+            chance = self.expert_weights() @ self.advice[:, arm]
+            self.losses += self.advice[:, arm] * (1 - reward) / chance
+            self.t += 1
+
+    assert "sign is reversed" in Lab(4).check("exp4", Reversed).message
+
+
 def test_swapped_arguments_of_a_beta_are_named():
     class Swapped:
         def __init__(self, problem, seed):
