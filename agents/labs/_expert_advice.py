@@ -1,7 +1,6 @@
 """The checks for lab 4. They use small made-up problems, so they need no scikit-learn."""
 
 import copy
-from typing import Any
 
 import numpy as np
 
@@ -26,12 +25,9 @@ from ._judging import (
 _TARGET = 0.67
 
 
-def _softmax(scores: Array) -> Any:
-    weights = np.exp(scores - scores.max())
-    return weights / weights.sum()
-
-
 def _weights_slip(weights: Array, losses: Array, t: int, n_arms: int) -> str:
+    from scipy.special import softmax
+
     eta = np.sqrt(np.log(len(losses)) / (t * n_arms))
     slips = {
         "The sign is reversed: a greater loss must mean a smaller weight.": eta * losses,
@@ -43,7 +39,7 @@ def _weights_slip(weights: Array, losses: Array, t: int, n_arms: int) -> str:
     }
     if weights.shape == losses.shape and not close(weights.sum(), 1):
         return "The weights must sum to 1: divide them by their sum."
-    known = (text for text, scores in slips.items() if close(weights, _softmax(scores)))
+    known = (text for text, scores in slips.items() if close(weights, softmax(scores)))
     return next(known, "The weights are proportional to exp(−η L), with η = √(ln K / (t N)).")
 
 
