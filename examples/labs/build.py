@@ -7,10 +7,11 @@
 
 In a source, the lines from `# BEGIN SOLUTION` to `# END SOLUTION` become a blank in the student's
 copy, and so does a Markdown cell with the tag `solution`. A cell with the tag `cases` makes a lab
-of your own, and students get only its table of values. docs/labs.md has an example.
+of your own, and students get only its table of values.
 """
 
 import argparse
+import inspect
 import json
 import re
 import runpy
@@ -34,12 +35,13 @@ EXTRAS = {
     "07_learning_from_features": {"sklearn": "scikit-learn>=1.4"},
 }
 SOLUTION = re.compile(r"^( *)# BEGIN SOLUTION\n(.*?)\n *# END SOLUTION$", re.MULTILINE | re.DOTALL)
-CHECK = re.compile(r"""^lab\.check\(["'](.+)["'], (\w+)\)$""", re.MULTILINE)
+CHECK = re.compile(r"""^(?:\w+ = )?lab\.check\(\s*["'](.+?)["'],\s*(\w+),?\s*\)""", re.MULTILINE)
+DEFINED = re.compile(r"^(?:def |class |(?=\w+ =))(\w+)", re.MULTILINE)
 BLANK = r"\1raise NotImplementedError  # Replace this line with your code."
 KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
 CODE_POINTS, WRITTEN_POINTS = 2, 1
 HIDDEN_TEST = """\
-# Hidden tests mark the exercise {exercise!r} here. They accept only code that you wrote.
+# Hidden tests mark the exercise {exercise!r} here. They refuse the library's own agents.
 # BEGIN HIDDEN TESTS
 import json, secrets, subprocess, sys, cloudpickle
 _token, _tables = secrets.token_hex(), json.loads({tables!r})
@@ -89,24 +91,24 @@ class Source:
         self.number = int(ours[1]) if ours else 0
         self.marked = {}
         for cell in self.cells:
-            markers = re.findall(r"(?i)#\s*(BEGIN|END)\s*SOLUTION", cell.source)
-            if markers != ["BEGIN", "END"] * len(SOLUTION.findall(cell.source)):
-                raise ValueError(
-                    f"A solution's markers are misspelt or unpaired in:\n{cell.source}"
-                )
+            if fault := leak_in(cell):
+                raise ValueError(f"{fault}, or students get its answers:\n{cell.source}")
             if has_tag(cell, "cases"):
-                cell.source = self._tabulated(cell.source)
-            elif cell.cell_type == "code" and "Cases(" in cell.source:
-                raise ValueError(
-                    f'Tag this cell "cases", or students get its answers:\n{cell.source}'
-                )
+                cell.source = self._tabulated(cell.source, code.replace(cell.source, ""))
         extras = EXTRAS.get(self.name, {})
         extras = extras | WIDGETS if re.search("play_by_hand|step_through", code) else extras
-        self.cells.insert(1, install_cell(extras, install_from))
+        has_title = self.cells[0].cell_type != "code"
+        self.cells.insert(1 if has_title else 0, install_cell(extras, install_from))
 
-    def _tabulated(self, code):
+    def _tabulated(self, code, other_code):
+        """The cell as students get it: its values, and the modules that other cells need."""
         exec(code, names := {})
-        lines = ["from bandit_agents.labs import Cases, Lab", "", "lab = Lab({"]
+        lines = [
+            f"import {value.__name__}" + ("" if name == value.__name__ else f" as {name}")
+            for name, value in names.items()
+            if inspect.ismodule(value) and re.search(rf"\b{name}\.", other_code)
+        ]
+        lines += ["from bandit_agents.labs import Cases, Lab", "", "lab = Lab({"]
         for exercise, check in names["lab"].checks.items():
             if not hasattr(check, "table"):
                 raise ValueError(
@@ -139,13 +141,26 @@ class Source:
             cell.metadata["nbgrader"] = {"schema_version": 3, "grade_id": f"cell-{len(cells)}"}
             cell.metadata["nbgrader"] |= {"solution": is_answer, "locked": not is_answer, **marks}
 
+        last_checks = {
+            name: (cell, answer)
+            for cell in self.cells
+            if cell.cell_type == "code"
+            for name, answer in CHECK.findall(cell.source)
+            if self.number or name in marked
+        }
+        if unchecked := [name for name in marked if name not in last_checks]:
+            raise ValueError(
+                f"A hidden test needs to know what to mark. Add lab.check({unchecked[0]!r}, NAME) "
+                "at the start of a line, with the name of the student's function."
+            )
+        answers = {answer for _, answer in last_checks.values()}
         for cell in self.cells:
-            checked = CHECK.findall(cell.source) if cell.cell_type == "code" else []
-            tests = [(name, answer) for name, answer in checked if self.number or name in marked]
+            tests = [(name, answer) for name, (at, answer) in last_checks.items() if at is cell]
             if has_tag(cell, "solution"):
                 add("markdown", cell.source, is_answer=True, points=WRITTEN_POINTS)
             elif SOLUTION.search(cell.source):
-                add("code", cell.source, is_answer=True, points=None if tests else CODE_POINTS)
+                is_tested = tests or answers.intersection(DEFINED.findall(cell.source))
+                add("code", cell.source, is_answer=True, points=None if is_tested else CODE_POINTS)
             elif cell.cell_type == "code" and not tests:
                 cells.append(new_cell("code", cell.source))  # Students may experiment in these.
             else:
@@ -154,8 +169,23 @@ class Source:
                 tables = json.dumps(marked.get(name, []))
                 given = {"exercise": name, "answer": answer, "number": self.number}
                 add("code", HIDDEN_TEST.format(tables=tables, **given), points=CODE_POINTS)
-                cells[-1].metadata["nbgrader"]["grade_id"] = re.sub(r"[^a-zA-Z0-9]", "-", name)
+                cells[-1].metadata["nbgrader"]["grade_id"] += re.sub(
+                    r"[^a-zA-Z0-9]", "-", f"-{name}"
+                )
         return notebook(cells)
+
+
+def leak_in(cell):
+    """What to mend, if a cell holds a solution that would not be blanked."""
+    if cell.cell_type != "code":
+        has_markers = re.search(r"(?m)^[#\s]*(BEGIN|END) SOLUTION", cell.source)
+        return has_markers and 'In place of the markers, tag this Markdown cell "solution"'
+    markers = re.findall(r"(?i)#\s*(BEGIN|END)\s*SOLUTION", cell.source)
+    if markers != ["BEGIN", "END"] * len(SOLUTION.findall(cell.source)):
+        return "Mend this cell's misspelt or unpaired markers"
+    if has_tag(cell, "solution"):
+        return "In place of the tag, give this code # BEGIN SOLUTION and # END SOLUTION"
+    return "Cases(" in cell.source and not has_tag(cell, "cases") and 'Tag this cell "cases"'
 
 
 def has_tag(cell, tag):
@@ -215,6 +245,8 @@ def main(argv=None):
 
     labs = [Source(path, source) for path in arguments.labs or our_sources()]
     texts = files(labs, out, is_graded) | ({STORED_CASES: stored_cases()} if is_in_place else {})
+    if lost := {path.resolve() for path in texts} & {path.resolve() for path in arguments.labs}:
+        parser.error(f"That would overwrite the source {lost.pop()}. Give another --out.")
     for path, text in texts.items():
         if arguments.check:
             if not path.exists() or path.read_text(encoding="utf-8") != text:

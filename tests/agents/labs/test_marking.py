@@ -107,8 +107,8 @@ def test_the_first_lab_is_marked(tmp_path):
 
 @pytest.fixture
 def my_lab(tmp_path):
-    page = (places.ROOT / "docs/labs.md").read_text(encoding="utf-8")
-    (path := tmp_path / "my_lab.py").write_text(re.search(r'(?s)"my_lab.py"\n(.*?)```', page)[1])
+    pages = "".join(each.read_text(encoding="utf-8") for each in places.ROOT.glob("docs/**/*.md"))
+    (path := tmp_path / "my_lab.py").write_text(re.search(r'(?s)"my_lab.py"\n(.*?)```', pages)[1])
     return path
 
 
@@ -137,3 +137,75 @@ def test_cases_in_a_cell_that_students_get_are_refused(my_lab, tmp_path):
     my_lab.write_text(my_lab.read_text().replace(' tags=["cases"]', ""))
     with pytest.raises(ValueError, match="students get its answers"):
         BUILD["main"]([str(my_lab), "--out", str(tmp_path)])
+
+
+def edited(path, old, new):
+    text = path.read_text(encoding="utf-8")
+    assert old in text
+    path.write_text(text.replace(old, new), encoding="utf-8")
+    return path
+
+
+@pytest.mark.parametrize(
+    "check",
+    [
+        'lab.check("gaps", gaps)  # Run me.',
+        'verdict = lab.check(\n    "gaps",\n    gaps,\n)',
+        '# %%\nlab.check("gaps", gaps)',
+        'lab.check("gaps", gaps)\n\n# %%\nlab.check("gaps", gaps)',
+    ],
+)
+def test_an_exercise_has_one_hidden_test_however_it_is_checked(my_lab, check):
+    source = BUILD["Source"](edited(my_lab, 'lab.check("gaps", gaps)', check), "")
+    cells = nbformat.reads(source.graded(), 4).cells
+    scored = [cell for cell in cells if cell.metadata.get("nbgrader", {}).get("points")]
+    assert ["HIDDEN TESTS" in cell.source for cell in scored] == [True, True]
+
+
+def test_an_exercise_that_no_test_would_mark_is_refused(my_lab):
+    source = BUILD["Source"](edited(my_lab, 'lab.check("gaps", gaps)', ""), "")
+    with pytest.raises(ValueError, match="'gaps'"):
+        source.graded()
+
+
+def test_exercises_with_greek_names_are_told_apart(my_lab):
+    source = BUILD["Source"](edited(edited(my_lab, '"gaps"', '"Δ"'), '"loss"', '"ℓ"'), "")
+    cells = nbformat.reads(source.graded(), 4).cells
+    ids = [cell.metadata.nbgrader.grade_id for cell in cells if "nbgrader" in cell.metadata]
+    assert len(set(ids)) == len(ids)
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        '# %% tags=["solution"]\nsecret = 42',
+        "# %% [markdown]\n# # BEGIN SOLUTION\n# It is 42.\n# # END SOLUTION",
+        "# %% [markdown]\n# BEGIN SOLUTION\n# It is 42.\n# END SOLUTION",
+    ],
+)
+def test_a_solution_that_would_stay_in_the_handout_is_refused(my_lab, cell):
+    my_lab.write_text(f"{my_lab.read_text()}\n\n{cell}\n")
+    with pytest.raises(ValueError, match="students get"):
+        BUILD["Source"](my_lab, "")
+
+
+def test_a_module_that_the_cases_cell_imports_is_there_for_later_cells(my_lab):
+    edited(my_lab, "from bandit_agents", "import numpy as np\nimport textwrap\nfrom bandit_agents")
+    source = BUILD["Source"](edited(my_lab, "return means.max()", "return np.max(means)"), "")
+    code = "\n".join(cell.source for cell in nbformat.reads(source.plain(True), 4).cells[2:])
+    exec(code, names := {})
+    assert names["lab"].solved("gaps", "loss") and "textwrap" not in code
+
+
+def test_a_lab_with_no_title_installs_first(my_lab):
+    source = BUILD["Source"](edited(my_lab, "# %% [markdown]\n# # Gaps\n", ""), "")
+    assert source.cells[0].source.startswith("# Run this cell first.")
+
+
+def test_a_source_is_never_overwritten_by_its_handout(my_lab, tmp_path):
+    source = tmp_path / "my_lab.ipynb"
+    BUILD["jupytext"].write(BUILD["jupytext"].read(my_lab), source)
+    before = source.read_bytes()
+    with pytest.raises(SystemExit):
+        BUILD["main"]([str(source), "--out", str(tmp_path)])
+    assert source.read_bytes() == before
