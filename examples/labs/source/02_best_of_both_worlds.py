@@ -329,7 +329,7 @@ plt.show()
 # %% [markdown] tags=["solution"]
 # **Answer.** Let a fair coin decide in each round which arm pays 1. No agent can expect more than
 # $T/2$, while each round's best earns $T$. So that measure cannot tell good agents from bad. The
-# best fixed arm earns only about $T/2 + \sqrt{T}$ there.
+# best fixed arm earns only about $T/2 + 0.4\sqrt{T}$ there.
 
 # %% [markdown]
 # ## What to take away

@@ -218,24 +218,27 @@ lab.check("exp4", MyEXP4)
 
 # %% [markdown]
 # Here is whom it trusts over one run, beside FTPL-SPM. The expert form of FTPL-SPM perturbs the
-# experts' losses, follows the leader, and finds $1/P_a$ by resampling.
+# experts' losses, follows the leader, and finds $1/P_a$ by resampling. The weights are on a
+# logarithmic scale, so that the small ones can be told apart.
 
 # %%
 if lab.solved("exp4"):
     _, axes = plt.subplots(2, figsize=(9, 6), sharex=True, layout="constrained")
     for agent, ax in zip([MyEXP4, "ftpl-spm"], axes, strict=True):
         trace(agent, env, every=20).plot("expert_weights", ax=ax)
+        ax.set(yscale="log", ylim=(1e-4, 1.2))
     plt.show()
 
 # %% [markdown]
-# **Question.** Which experts are dropped first, and which last? Compare with the bar chart. Does it
-# matter much that the last decision is slow?
+# **Question.** Which experts fade fastest? Compare with the bar chart. Does it matter much that
+# EXP4 has still not chosen between the best two?
 
 # %% [markdown] tags=["solution"]
-# **Answer.** The worse an expert is, the sooner it goes: the difference in $L$ grows with the gap
-# in reward. The runner-up lingers longest, but following it costs little, for the same reason that
-# it is hard to tell from the best. FTPL-SPM's heavy tail keeps more weight on the poor experts,
-# which is its insurance against a change.
+# **Answer.** On average a worse expert fades faster: the difference in $L$ grows with the gap in
+# reward. The best two are only 0.01 apart, so following the runner-up costs little, for the same
+# reason that it is hard to tell from the best. EXP4's small weights are noisy, and can be out of
+# order: one miss on a rare arm is divided by a tiny $P_a$, which makes a cliff. FTPL-SPM's heavy
+# tail keeps more weight on the poor experts, which is its insurance against a change.
 
 # %% [markdown]
 # ## 3. Against deep reinforcement learning (10 minutes)
@@ -263,7 +266,7 @@ def show(results):
     if lab.solved("expert rewards"):
         best = max(expert_rewards(all_advice, labels))
         right.axhline(best, color="grey", linewidth=4, alpha=0.4, label="best expert")
-    right.set(title="Recent reward", xlabel="round", ylabel="reward a round", ylim=(0, 1))
+    right.set(title="Recent reward", xlabel="round", ylabel="reward a round")
     right.legend(frameon=False)
     plt.show()
 
@@ -342,8 +345,9 @@ if lab.solved("own agent"):
 
 # %% [markdown] tags=["solution"]
 # **Answer.** One pull tells of every expert who gave that arm some chance, so EXP4 explores $N$
-# arms and not $K$ experts. The experts cost only $\ln K$. If there are no more experts than arms,
-# and each advises an arm of its own, nothing is shared and nothing is saved.
+# arms and not $K$ experts. The experts cost only $\ln K$. So the first bound is the smaller only if
+# $K > N \ln K$, which takes many more experts than arms: our six are too few. If each expert
+# advises an arm of its own, no pull is shared and nothing is saved.
 
 # %% [markdown]
 # ## What to take away

@@ -406,9 +406,9 @@ lab.check("own agent", MyAgent)
 # be quick to notice that the bad arm has become the best?
 
 # %% [markdown] tags=["solution"]
-# **Answer.** It learns of the change only by pulling that arm. So few pulls leave gaps of about $T
-# / \ln T$ rounds between them, and a change at the start of a gap costs in every round of it. To
-# notice sooner it must pull the arm more often, and pay for that when nothing changes.
+# **Answer.** It learns of the change only by pulling that arm. So few pulls must leave a gap of
+# about $T / \ln T$ rounds or more, and a change at the start of that gap costs in every round of
+# it. To notice sooner it must pull the arm more often, and pay for that when nothing changes.
 
 # %% [markdown]
 # ## What to take away

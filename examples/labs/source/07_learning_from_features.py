@@ -408,8 +408,8 @@ if lab.solved("own agent"):
 # %% [markdown]
 # ## A question on the theory
 #
-# Let each round's features be a one-hot vector that names one of $d$ groups. What do LinUCB's
-# prediction and width become? Which agent of lab 1 is that?
+# Let each round's features be a one-hot vector that names one of $d$ groups, with no constant in
+# front. What do LinUCB's prediction and width become? Which agent of lab 1 is that?
 
 # %% [markdown] tags=["solution"]
 # **Answer.** The matrix is diagonal, with the penalty plus $n$ for a group in which the arm was

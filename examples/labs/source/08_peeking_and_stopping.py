@@ -384,8 +384,8 @@ found = identify(
 print(found)
 
 # %% [markdown]
-# **Question.** Why is Thompson sampling so slow to name a winner? Where does top-two save visits
-# against an even split, and what would it save with only two pages?
+# **Question.** Why has Thompson sampling named no winner after 30,000 visits? Where does top-two
+# save visits against an even split, and what would it save with only two pages?
 
 # %% [markdown] tags=["solution"]
 # **Answer.** Once it favours a page, it all but stops showing the others, and a visit with $q$ near

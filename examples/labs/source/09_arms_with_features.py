@@ -100,6 +100,10 @@ def bounds(inputs, matrix, sums, alpha):
 
 lab.check("bounds", bounds)
 
+# %% [markdown]
+# Your functions now make two agents: one **joins** the two sides, and one **crosses** them. Beside
+# them is the library's `portfolio`, which follows whichever of several learners is doing best.
+
 
 # %%
 def joined(items, visitor):
@@ -175,9 +179,8 @@ if lab.solved("estimates"):
     ax.plot(features[:, 1], each[-1], color="grey", linewidth=0.8, label="from one pull")
     ax.plot(features[:, 1], chances @ each, linewidth=3, label="their mean, by the chances")
     ax.plot(features[:, 1], losses, "o", label="true losses")
-    ax.set(
-        xlabel="the arm's feature", ylabel="loss", title="Each is far off, but the mean is exact"
-    )
+    ax.set(xlabel="the arm's feature", ylabel="loss")
+    ax.set_title("Most are far off, but their mean is exact")
     ax.legend()
     plt.show()
 
@@ -189,8 +192,10 @@ if lab.solved("estimates"):
 
 # %%
 _, axes = plt.subplots(1, 2, figsize=(11, 4), layout="constrained", sharey=True)
-for ax, world in zip(axes, ["Linear/Stochastic-v0", "Linear/Constrained-v0"], strict=True):
+worlds = {"The means stand still": "Linear/Stochastic-v0", "They swing": "Linear/Constrained-v0"}
+for ax, (title, world) in zip(axes, worlds.items(), strict=True):
     evaluate(["linucb", "exp2", "ftpl-spm-rv"], world, runs=60).plot(ax=ax)
+    ax.set_title(title)
 plt.show()
 
 # %% [markdown]
@@ -210,8 +215,10 @@ plt.show()
 
 # %% [markdown] tags=["solution"]
 # **Answer.** Each term is the trace of $p_i\, S^{-1} x_i x_i^\top$, so the sum is the trace of
-# $S^{-1} S$, which is $d$. That sum bounds the estimates' mean square, which is what exploring
-# costs. With one-hot features it would be the number of arms.
+# $S^{-1} S$, which is $d$. For losses of at most 1, that sum bounds the mean of
+# $\sum_i p_i\,\hat\ell_i^2$, which is what the estimates' noise costs in a round. With one-hot
+# features it would be the number of arms, $K$. So the regret is about $\sqrt{dT \ln K}$ in place of
+# $\sqrt{KT \ln K}$.
 
 # %% [markdown]
 # ## What to take away

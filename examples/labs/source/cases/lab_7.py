@@ -75,17 +75,12 @@ def update():
     cases = [
         ([[2.0, 1.0], [1.0, 3.0]], [1.0, 0.5], [1.0, -2.0], reward) for reward in (0.5, 0.0, 1.0)
     ]
+    larger = [[3.0, 0.5, 1.0], [0.5, 2.0, 0.0], [1.0, 0.0, 4.0]]
+    hidden = [(larger, [0.0, 2.0, -1.0], [1.0, 3.0, 0.5], 0.75)]
     yield Cases(
         lambda gram, totals, x, reward: gram + np.outer(x, x),
         cases,
-        hidden=[
-            (
-                [[3.0, 0.5, 1.0], [0.5, 2.0, 0.0], [1.0, 0.0, 4.0]],
-                [0.0, 2.0, -1.0],
-                [1.0, 3.0, 0.5],
-                0.75,
-            )
-        ],
+        hidden=hidden,
         slips={
             "For a vector, x @ x.T is one number. The matrix x xᵀ is np.outer(x, x).": (
                 lambda a, b, x, r: a + x @ x
@@ -106,14 +101,7 @@ def update():
     yield Cases(
         lambda gram, totals, x, reward: totals + reward * x,
         cases,
-        hidden=[
-            (
-                [[3.0, 0.5, 1.0], [0.5, 2.0, 0.0], [1.0, 0.0, 4.0]],
-                [0.0, 2.0, -1.0],
-                [1.0, 3.0, 0.5],
-                0.75,
-            )
-        ],
+        hidden=hidden,
         slips={
             "In b, multiply x by the reward.": lambda a, b, x, r: b + x,
             "In b, multiply the reward by x.": lambda a, b, x, r: b + r,
