@@ -43,7 +43,9 @@ CODE_POINTS, WRITTEN_POINTS = 2, 1
 HIDDEN_TEST = """\
 # Hidden tests mark the exercise {exercise!r} here. They refuse the library's own agents.
 # BEGIN HIDDEN TESTS
-import json, secrets, subprocess, sys, cloudpickle
+import copyreg, functools, json, secrets, subprocess, sys, cloudpickle
+# A cached function is otherwise sent by its name, which the marker does not have.
+copyreg.pickle(type(functools.cache(len)), lambda each: (functools.cache, (each.__wrapped__,)))
 _token, _tables = secrets.token_hex(), json.loads({tables!r})
 _request = cloudpickle.dumps((_token, {answer}, {number}, {exercise!r}, _tables))
 _command = [sys.executable, "-P", "-X", "utf8", "-m", "bandit_agents.labs._marking"]

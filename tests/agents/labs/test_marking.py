@@ -107,8 +107,8 @@ def test_the_first_lab_is_marked(tmp_path):
 
 @pytest.fixture
 def my_lab(tmp_path):
-    pages = "".join(each.read_text(encoding="utf-8") for each in places.ROOT.glob("docs/**/*.md"))
-    (path := tmp_path / "my_lab.py").write_text(re.search(r'(?s)"my_lab.py"\n(.*?)```', pages)[1])
+    page = (places.ROOT / "docs/labs.md").read_text(encoding="utf-8")
+    (path := tmp_path / "my_lab.py").write_text(re.search(r'(?s)"my_lab.py"\n(.*?)```', page)[1])
     return path
 
 
@@ -117,9 +117,14 @@ def test_the_manuals_own_lab_is_marked(my_lab, tmp_path):
     def by_heart(solution, _):
         return solution.replace("return gaps(means) @ pulls", "return 5.0")
 
+    def cached(solution, _):
+        helper = "import functools\n@functools.cache\ndef one(n): return one(n - 1) if n else 1\n"
+        return helper + solution.replace("return ", "return one(3) * ")
+
     BUILD["main"]([str(my_lab), "--graded", "--out", str(tmp_path)])
-    students = {"right": lambda solution, _: solution, "heart": by_heart}
-    assert marks(tmp_path, "my_lab", students) == {"right": (4, 4), "heart": (2, 4)}
+    students = {"right": lambda solution, _: solution, "heart": by_heart, "cached": cached}
+    expected = {"right": (4, 4), "heart": (2, 4), "cached": (4, 4)}
+    assert marks(tmp_path, "my_lab", students) == expected
 
 
 def test_the_manuals_own_lab_gives_feedback_and_no_answer(my_lab, tmp_path):
