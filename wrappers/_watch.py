@@ -1,4 +1,9 @@
-"""Whether the wrappers over an environment pass each action and reward on as it is."""
+"""Whether the wrappers over an environment pass each action and reward on as it is.
+
+A change to an arm that is never played leaves no trace in a receipt, so any `RewardWrapper` or
+`ActionWrapper` ends regret. Over another library's environment, put one of our wrappers first to
+have the others checked step by step.
+"""
 
 import copy
 from typing import Any

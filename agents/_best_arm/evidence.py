@@ -1,7 +1,19 @@
-"""What the rows so far show of each pair of arms. docs/best-arm.md states and explains the rule.
+"""What the rows so far show of each pair of arms.
 
 Each comparison gives a pair a `lead` S, which does not drift upwards unless the first arm is the
 better; its `variance` V; and its `worth` H, such that S / H estimates the difference in means.
+
+Plain means fail under a learning logger, which may favour one arm while all rates happen to be
+high. So arms are compared only within a row. Let y be its reward less a running mean, u the guesses
+of the arms' inverse chances, and h = 1/(uᵢ + uⱼ). A row that played i with chance p adds x = hy/p
+to i's lead over j, and one that played j subtracts the same. It adds x² to A, and xhuⱼy to B, which
+is what x² should be on average. With V = max(A, (A + 2B)/3), i beats j while
+
+S > √(2 (V + ρ) ln(1 + √(1 + V/ρ) / (2δ))), where δ = (1 − confidence)/max(K − 1, 2).
+
+If rewards are 0 or 1, two arms are equal in every row and the guesses are exact, then i ever beats
+j with a chance of at most δ, by Delyon's (2009) inequality and Robbins's (1970) mixture. The
+guesses, and the allowance for missing weight, are our own.
 """
 
 import math

@@ -31,6 +31,9 @@ class TopTwoThompson(_RecommendingAgent[top_two.TopTwoThompson]):
     With chance `beta` it plays the best arm of a posterior draw, and otherwise the best of a draw
     in which another arm is best. It recommends the arm that is likeliest to be the best.
 
+    From Russo (2016). It draws from the rule's chances, to about 10⁻⁷, and never redraws. A round
+    takes far longer than one of `thompson`. With two arms and β = ½, it is an even split.
+
     Args:
         beta: The leader's share of the pulls in the long run. With 1, this is `thompson`.
         prior: The shapes (a, b) of each arm's beta prior, from 0.01 to 10¹⁵.
@@ -59,6 +62,10 @@ class TrackAndStop(_RecommendingAgent[track_and_stop.TrackAndStop]):
 
     This is the sampling rule alone, so it never stops. It recommends the best mean.
 
+    From Garivier and Kaufmann (2016), with D-tracking. It plays the least pulled arm if that has
+    under √t − K/2 pulls, and otherwise the one furthest behind its share. It is random only in
+    ties, so a batch goes to one arm, and its log suits no estimate that needs probabilities.
+
     Examples:
         >>> agent = TrackAndStop(n_arms=3, seed=0)
         >>> for _ in range(100):
@@ -73,6 +80,10 @@ class SequentialHalving(_RecommendingAgent[halving.SequentialHalving]):
 
     It then plays its survivor, and recommends it. Until then, it recommends the survivor with the
     best mean over all phases.
+
+    From Karnin, Koren and Somekh (2013). In each of ⌈log₂ K⌉ phases, each of s survivors gets
+    ⌊T/(s⌈log₂ K⌉)⌋ pulls, and at least one. A phase waits for late rewards and for survivors that
+    are unavailable, so it may end after T. A new arm joins the survivors.
 
     Args:
         horizon: The budget of rounds: by default, the problem's.

@@ -41,6 +41,9 @@ class EXP3(_WithRate[exponential.EXP3]):
     With K arms, η = √(ln K / (tK)), and regret is at most 2√(TK ln K). With a `graph`
     it is Exp3-SET, which learns from every arm that it sees, and so can afford a higher η.
 
+    Exp3-SET is from Alon and others (2017). Its η is √(ln K / (K + Σ p/o)), summed over arms and
+    rounds, where p is an arm's chance of being played, and o of being seen.
+
     Args:
         rate: A fixed η, in place of the falling one.
         rate_scale: A factor on the falling η.
@@ -55,6 +58,8 @@ class EXP3IX(EstimatingAgent[exp3_ix.EXP3IX]):
     """EXP3 with steadier estimates, so that its bound holds in nearly every run.
 
     The estimate of a loss is loss / (P + γ), where γ = η/2 and η = √(ln K / (tK)).
+
+    From Neu (2015).
 
     Args:
         rate: A fixed η, in place of the falling one.
@@ -86,6 +91,8 @@ class EXP3S(BuiltInAgent[exp3_s.EXP3S]):
 
     It plays P = (1 − γ)w + γ/K. A reward r multiplies its arm's w by exp(γr / (KP)), every w gains
     eα/K, and w is normalised.
+
+    From Auer, Cesa-Bianchi, Freund and Schapire (2002).
 
     Args:
         segments: S, the number of stretches with one best arm: one more than the changes.

@@ -80,6 +80,8 @@ class LinThompson(PredictingAgent[lin_thompson.LinThompson]):
     deviation counts as less than 10⁻¹⁰ of the widest. Where arms have features, they share one
     model and one draw, as in the paper, and its chances are counted over 512 draws.
 
+    From Agrawal and Goyal (2013).
+
     Args:
         scale: The paper's v. Its regret bound needs R √(9 d ln(T/δ)), for noise of size R and a
             chance δ of failure. That explores far more than the default, which has no such bound.
@@ -113,6 +115,8 @@ class LinUCB(PredictingAgent[linucb.LinUCB]):
     plays the highest few bounds, and each of those arms learns from its own reward. Where arms
     have features, they share one regression, on the products of theirs and the round's.
 
+    From Li, Chu, Langford and Schapire (2010).
+
     Args:
         alpha: How much it explores. At 0 it plays the highest prediction. Given a range, it is 1
             by default. Given neither, it learns the rewards' centre, and alpha is twice
@@ -143,6 +147,8 @@ class SquareCB(PredictingAgent[squarecb.SquareCB]):
     Of K arms, one whose predicted reward is a gap behind the best has chance 1/(mu + gamma · gap).
     Every arm keeps some chance, so its logs suit the evaluation of other policies. Where arms have
     features, they share one regression.
+
+    From Foster and Rakhlin (2020).
 
     Args:
         gamma: How greedy it is. The paper's bound needs a constant, set from the horizon and the

@@ -78,6 +78,8 @@ class Gradient(BuiltInAgent[gradient.Gradient]):
 
     It plays p = softmax(H), and a reward r for arm a adds step · (r − r̄)(1ₐ − p) to H.
 
+    From Sutton and Barto, section 2.8.
+
     Args:
         step: The size of a step.
         baseline: Whether r̄ is the mean of all rewards, the newest included. It is otherwise 0.

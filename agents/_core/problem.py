@@ -37,6 +37,9 @@ class Agent(Protocol):
 
     With picks, an action is a score for each arm. With picks or a graph, an agent that has a method
     `observe(arms, rewards)` is given, after each `update`, all that the round showed.
+
+    With a `delay`, it needs `decide(obs)` and `learn(id, reward)` instead. A decision has an `id`
+    and an `arm`, or with picks a list of `arms`, whose rewards `learn` gets in that order.
     """
 
     def act(self, obs: Any) -> Any:

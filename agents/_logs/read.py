@@ -39,6 +39,11 @@ def read_log(
 ) -> Log:
     """Read a log with one pull a row. Its `notes` say what was assumed.
 
+    Dropping rows biases an estimate if their gaps depend on the arm or the reward. If you keep only
+    some arms' rows, divide each probability by the chance of those arms together. `fixed_logger` is
+    refused if the shares clearly change along the rows or with a feature, but no other cause can be
+    seen.
+
     Args:
         source: A file of any format that tables have, or a data frame. A file that
             `agent.log_to` wrote, or a shared agent's, needs no other argument.

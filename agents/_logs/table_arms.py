@@ -1,4 +1,8 @@
-"""Reading a log's column of arms, which holds their numbers or their names."""
+"""Reading a log's column of arms, which holds their numbers or their names.
+
+Whole numbers are arm numbers if they include 0 and a tenth of those up to the largest, or else half
+of them. But every number from 1 to K is a name. Names are numbered in natural order.
+"""
 
 import re
 from collections import Counter

@@ -31,6 +31,12 @@ def evaluate_offline(
 
     For a log of losses, the report, `reward_model` and `reward_range` are all in losses.
 
+    A callable sees a row's features as they were written, as `x[0]` or `x["age"]`. A policy's
+    chances are shared among the arms that a row offered. A new agent gets only the rewards that the
+    log holds, so its estimate runs a little low, and its intervals are made twice as wide. An agent
+    may fail to know an overlap of a few dozen rows with those that it was fitted to, or one whose
+    rows are nearly all alike. Verdicts share their risk among all the comparisons.
+
     Args:
         policies: A policy under each label, or a list of the names of arms and agents. A policy is
             an arm's number or name, K chances, a dict from arms to chances, a T × K array, a

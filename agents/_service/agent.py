@@ -250,6 +250,9 @@ class BuiltInAgent(Generic[A]):
         """Learn from all that a round showed: `info["arms"]` and `info["rewards"]`.
 
         An agent that was made with neither picks nor a graph ignores this.
+
+        It may come before or after `update`, and does the learning, so a subclass that changes what
+        is learnt must override it too. In service, `learn` takes its place.
         """
         if (turn := self._player.turn) is not None:
             self._player.observe(turn, arms, rewards)
@@ -290,6 +293,10 @@ class BuiltInAgent(Generic[A]):
         An agent that was made with `n_arm_features` chooses among `candidates` instead: a dict
         from each id to its features, a frame whose index has the ids, or with no ids, a list or a
         matrix. The decision's `name` is then the id, and its `arm` the place among them.
+
+        The rule runs on the available arms alone, and each expert's advice is cut down to them.
+        Where an encoding has one feature for each column, a list could be raw or encoded, so give a
+        dict or what `encode` returns.
         """
         with self._lock:
             if candidates is not None:
@@ -341,6 +348,10 @@ class BuiltInAgent(Generic[A]):
 
         Rows count in proportion to 1/probability. Features are matched by name, and so are arms if
         both sides have names. The rows of removed arms are skipped. Returns the agent itself.
+
+        No weight exceeds K√(n + 100) after n rows, and the result is the same however the rows are
+        split among calls. An agent with no encoding takes its columns from the first log. Side
+        observations are not used. The method is our own, and has no proved bound.
         """
         require_fittable(self._algorithm)
         with self._lock:
@@ -368,6 +379,10 @@ class BuiltInAgent(Generic[A]):
         `read_log(path)` reads it. If a logging agent is saved or copied, the new one does not
         decide until this is called. If a line cannot be written, `decide` or `learn` raises an
         `OSError` and can be called again.
+
+        The file is for one process, and `act` and `update` are not logged. A new agent may append
+        to it, and arms are matched by name. A torn line is left out when it is read, and of two
+        rewards for one decision, the first is kept.
         """
         with self._lock:
             old = self._decider.log

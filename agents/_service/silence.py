@@ -1,4 +1,11 @@
-"""What a decision with no reward counts as, and how long the agent waits before it counts."""
+"""What a decision with no reward counts as, and how long the agent waits before it counts.
+
+With no timeout, failures are taken to go unreported if the rewards are rare and all the best, or if
+far more are missing than their delays explain. Silence then counts after the mean delay. Otherwise
+it counts after four times the longest, and at least 1,000 decisions. Taking it back is exact for
+sums and regressions, and right to first order for other rules. A learning rate or a restart that it
+caused stays.
+"""
 
 import dataclasses
 import datetime

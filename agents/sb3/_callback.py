@@ -24,6 +24,9 @@ class RegretCallback(BaseCallback):
     change an action or a reward, it warns, drops its figures and logs no more. Under
     `VecNormalize`, regret is in the environment's own units.
 
+    Under `SubprocVecEnv`, any layer with an attribute `reward` or `action` is taken to make such a
+    change, and other wrappers are checked only over an environment or a wrapper of ours.
+
     Attributes:
         regret: The total regret, or `nan` once it is unknown.
         dynamic_regret: The total against each round's best, or `None` if it is not reported.

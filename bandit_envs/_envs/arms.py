@@ -35,6 +35,11 @@ def _size(n_arms: Any, arm_features: Any, means: Any = None, default: int | None
 class StochasticBandit(BanditEnv):
     """`Bandit/Stochastic-v0`: each arm has a fixed mean.
 
+    The dependent priors are those of Wang et al. (2016): p and 1 − p, where p is uniform, or is
+    0.1, 0.25 or 0.4 in either order. Pareto noise is X − α/(α − 1), where P(X > x) = x^−α. A
+    `sigma` stays with its arm when the means move. A graph may be a SciPy sparse matrix, or a frame
+    that is labelled with the arms, and `shuffle` does not move it.
+
     Args:
         means: Each arm's mean, or a callable `rng -> means` that is drawn again at each reset,
             or a prior to draw from: `"uniform"`, or for two arms whose means sum to 1,

@@ -60,6 +60,9 @@ class StochasticSemiBandit(_SemiBandit, StochasticBandit):
     An action is a score for each arm, and the `picks` highest are played. The reward and the
     regret are sums over them. `info["arms"]` lists them, and `info["rewards"]` what each paid.
 
+    Only the order of the scores counts, so they may lie outside the action space. In the other
+    regimes, a set of `picks` arms takes the place of each arm that leads, sleeps or is attacked.
+
     Args:
         picks: How many arms each round plays (2). Where `gap` makes the means, so many are best.
 

@@ -1,4 +1,4 @@
-"""The interval of a mean as docs/evaluation.md states it, from SciPy's parts."""
+"""The interval of a mean as `mean_and_ends` states it, from SciPy's parts."""
 
 from scipy import stats
 

@@ -85,7 +85,7 @@ class LinearFTRL(EXP2):
 
 
 class LinearFTPL(_Estimating):
-    """As docs/candidates.md states it. The caller gives each round's baseline."""
+    """As linear/spm_rv.py states it. The caller gives each round's baseline."""
 
     def __init__(self, arms):
         super().__init__(arms)

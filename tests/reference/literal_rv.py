@@ -1,4 +1,4 @@
-"""The rule of docs/ftpl-spm-rv.md, transcribed in plain NumPy."""
+"""The rule of ftpl-spm-rv, for arms and for experts, in plain NumPy."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""The rules of docs/ftpl-spm-rv-forms.md, transcribed in plain NumPy."""
+"""The rules of ftpl-spm-rv with picks and with a graph, in plain NumPy."""
 
 import math
 

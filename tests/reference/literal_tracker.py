@@ -1,4 +1,4 @@
-"""The tracker's rule in docs/portfolio.md, in plain NumPy, from each guess's own list of rewards.
+"""The tracker's rule in plain NumPy, from each guess's own list of rewards.
 
 It leaves out the drawing in of outliers, which has tests of its own.
 """

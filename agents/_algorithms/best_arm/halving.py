@@ -1,4 +1,8 @@
-"""Sequential halving (Karnin, Koren and Somekh 2013)."""
+"""Sequential halving (Karnin, Koren and Somekh 2013).
+
+It was checked only against others' code, such as xuedong/BestArm.jl, where it is the form "with
+refresh".
+"""
 
 import math
 from typing import Annotated

@@ -1,4 +1,9 @@
-"""The sampling rule of Track-and-Stop, with D-tracking (Garivier and Kaufmann 2016)."""
+"""The sampling rule of Track-and-Stop, with D-tracking (Garivier and Kaufmann 2016).
+
+This and `top_two.py` were checked against Kaufmann's code, EmilieKaufmann/BAI_epsBAI_code, and not
+against the papers' text. That code forces a pull at √t − K/2 pulls as well as below, and while the
+best means tie it plays one of them at random.
+"""
 
 import math
 

@@ -1,4 +1,10 @@
-"""FTPL-SPM-RV with side observations. docs/ftpl-spm-rv-forms.md gives the rule."""
+"""FTPL-SPM-RV with side observations.
+
+Each surprise is divided by its arm's chance of being seen. The heavier tail shrinks as the graph
+gains edges, unless an arm that is far behind relies on its own pulls. One scale serves all arms, so
+if a few are rarely shown, all are explored as if they were. `tests/reference/literal_rv_forms.py`
+has the rule in plain NumPy.
+"""
 
 import math
 

@@ -1,4 +1,10 @@
-"""FTPL-SPM-RV for m of K arms. docs/ftpl-spm-rv-forms.md gives the rule."""
+"""FTPL-SPM-RV for m of K arms.
+
+A pick's weight is 1/p, where p is its chance given the other arms' scores, averaged over a few
+draws. That has a closed form and leaves the estimate unbiased, so a round integrates nothing. An
+adversary can mislead m handicaps at once, so each is at most β√(2K/(m + 1)). With one pick, it is
+the plain form. `tests/reference/literal_rv_forms.py` has the rule in plain NumPy.
+"""
 
 import math
 from typing import Annotated, Any

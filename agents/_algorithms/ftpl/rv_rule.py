@@ -1,8 +1,20 @@
 """What the forms of FTPL-SPM-RV share: the state, the law of the noise, and the steps of a round.
 
-docs/ftpl-spm-rv.md gives the rule, and the reason for each part. Here, estimates are kept
-relative to the baseline, so that a round changes only the arms seen. Rather than shrink old
-estimates, forgetting makes new ones count for more: stored values are `emphasis` times the true.
+Each arm draws a perturbation r, with P(r ≤ x) = exp(−γ/x − β²/x²), and the least E + H − r is
+played. Here E is its estimate, H its handicap, and γ = 1.25 b I for the baseline b and the
+isolation I, which is 1 with arms. The chance w of the played arm is integrated, to about 10⁻⁴,
+since resampling would add variance of its own. Its loss ℓ then has these effects.
+
+1. E gains (ℓ − b)/w. Only the surprise is divided, so E is steady even if nearly every loss is 1.
+2. H becomes 2t times the arm's mean surprise, less E, within [0, β√K].
+3. β² gains s (ℓ − b)², where s is 1 with arms. All E and H shrink by `forgetting`/(t + 1).
+
+Experts who agree learn from each other's rounds, and need less exploration. So with experts, s is
+their disagreement, I is how far one that is well behind has been alone in its advice, and H is 0.
+
+Estimates are kept relative to the baseline, so that a round changes only the arms seen. Rather
+than shrink old ones, forgetting makes new ones count for more: stored values are `emphasis` times
+the true. `tests/reference/literal_rv.py` has the whole rule in plain NumPy.
 """
 
 import math

@@ -1,7 +1,12 @@
 """FTPL-SPM-RV for a fixed set of arms with features. It is our own, and nothing is proved.
 
-docs/candidates.md gives the rule. All arms' Gumbel perturbations share one heavy-tailed scale, so
-the chances are a few softmaxes, and many arms that are alike explore no more than one would.
+All arms' Gumbel perturbations share one heavy-tailed scale, so the chances P are a few softmaxes,
+and many arms that are alike explore no more than one would. It needs no solver and no design.
+
+An arm's lag comes from its estimate, and is moved a bounded way towards what its record says. With
+S = Σ P x xᵀ, a pull of a adds (ℓ − b) xᵀS⁻¹x_a to each estimate. β² starts at ¼, and gains
+(ℓ − b)² (d − 1) / 2(1 + H), where H is the entropy at the least scale. The baseline b and the
+forgetting are those of the other forms. `tests/reference/literal_linear.py` has it in plain NumPy.
 """
 
 import math

@@ -1,6 +1,9 @@
 """This project's own Bayesian tracker of means that may jump. No bound is proved for it.
 
-docs/portfolio.md gives the rule. Here are its rounds, in which it learns the rate of jumps.
+It is close to Thompson sampling. `posterior.py` has its beliefs, and here are its rounds. An arm
+is drawn in proportion to the odds that it beats the leader, under each guess at when it last
+jumped, plus a term for a jump that has not been seen. Evidence of jumps raises their rate, and the
+doubt about every other arm. `tests/reference/literal_tracker.py` has the rule in plain NumPy.
 """
 
 import math

@@ -1,4 +1,9 @@
-"""Many runs of a built-in agent on one world and one state, which are put back between runs."""
+"""Many runs of a built-in agent on one world and one state, which are put back between runs.
+
+Building a run costs more than playing a short one. So a state may depend on its seed only through
+its `rng`, and a world only through `_world/starts.py`. A regime that draws in Python, such as a
+user's prior, returns there for each reset.
+"""
 
 import time
 from typing import Any
