@@ -73,6 +73,8 @@ def with_silence(
         not are_expected or settled.sum() > len(settled) / 20
     ):
         is_awaited |= has_time_left  # Those that have their rewards already are the successes.
+    if not are_expected:
+        is_awaited |= _unsettled(delays) & np.isnan(timeouts) & ~np.isnan(values)
 
     def share(flags: NDArray[np.bool_]) -> str:
         return f"{np.count_nonzero(flags):,} of {counted(len(runs), 'decision')}"
@@ -83,9 +85,10 @@ def with_silence(
             f"as where only clicks are reported, set {option('missing_reward', 0)}."
         )
     if (is_awaited & ~is_silent).any():
+        when = "within the timeout" if has_time_left.any() else "last"
         notes.append(
-            f"Left out the {share(is_awaited)} made within the timeout, as only their successes "
-            f"are known yet. To count their silence now, set {option('missing_reward', 0)}."
+            f"Left out the {share(is_awaited)} made {when}, as only their successes are known "
+            f"yet. To count their silence now, set {option('missing_reward', 0)}."
         )
     elif (is_awaited & ~is_unknown).any():
         notes.append(f"Left out the {share(is_awaited & ~is_unknown)} whose rewards may yet come.")
@@ -111,6 +114,20 @@ def _are_rewards_the_rule(
     are_mostly_graded = is_silent.mean() < 0.5 and reported.min() < reported.max()
     are_old_answered = not is_recent.all() and is_silent[~is_recent].mean() < 0.05
     return bool(is_failure[~is_silent].mean() >= 0.1 or are_mostly_graded or are_old_answered)
+
+
+def _unsettled(delays: NDArray[np.int64]) -> NDArray[np.bool_]:
+    """The decisions that are newer than 99% of delays, if rewards are still on their way.
+
+    The latest then have clearly fewer than the rest. Otherwise the log is whole, as after a batch.
+    """
+    ages, is_answered = np.arange(len(delays))[::-1], delays != _UNANSWERED
+    if not is_answered.any():
+        return np.zeros(len(delays), bool)
+    is_latest = ages < delays[is_answered].mean()
+    expected = is_answered[~is_latest].mean() * is_latest.sum()
+    is_short = is_answered[is_latest].sum() < expected - 2 * math.sqrt(expected)
+    return ages < (np.quantile(delays[is_answered], 0.99) if is_short else 0)
 
 
 def _value(counts_as: float | str | None, reported: NDArray[np.float64]) -> float:

@@ -76,8 +76,13 @@ def test_the_log_of_clicks_alone_has_the_zeros(delay, tmp_path):
     assert np.bincount(log.arms, log.rewards) / np.bincount(log.arms) == pytest.approx(
         RATES, abs=0.02
     )
-    assert len(log) == 6000 and np.isnan(log.reward_times).sum() == (log.rewards == 0).sum()
-    assert len(read_log(path, missing="drop")) == log.rewards.sum()
+    assert np.isnan(log.reward_times).sum() == (log.rewards == 0).sum()
+    # Those whose clicks are still coming in: the last 200, or about 200 ln 100.
+    awaited = {"fixed": 200, "exponential": pytest.approx(920, rel=0.2)}.get(delay, 0)
+    whole = read_log(path, missing_reward=0)
+    assert len(whole) == 6000 and len(whole) - len(log) == awaited
+    assert np.array_equal(log.rewards, whole.rewards[: len(log)])
+    assert len(read_log(path, missing="drop")) == whole.rewards.sum()
 
 
 @pytest.mark.parametrize("delay", DELAYS)
@@ -98,6 +103,26 @@ def test_grades_that_are_all_reported_are_waited_for(delay):
         for id in due.pop(t, ()):
             agent.learn(id, rng.uniform(0.2, 0.8))
         assert not agent._decider.book.overdue
+
+
+@pytest.mark.parametrize("delay", ["fixed", "exponential", "batches"])
+def test_clicks_that_are_on_their_way_do_not_lower_a_logs_rate(delay, tmp_path):
+    rates = []
+    for seed in range(20):
+        agent = Thompson(n_arms=2, seed=seed)
+        agent.log_to(path := tmp_path / f"{seed}.jsonl")
+        serve(agent, 1490, delay, seed, rates=[0.5, 0.5])
+        rates.append(read_log(path).rewards.mean())
+    assert np.mean(rates) == pytest.approx(0.5, abs=0.015)  # All the rows would give about 0.43.
+
+
+def test_a_batch_whose_clicks_have_all_come_is_read_whole(tmp_path):
+    agent, rng = Thompson(n_arms=2, seed=0), np.random.default_rng(0)
+    agent.log_to(path := tmp_path / "log.jsonl")
+    clicked = [each.id for each in agent.decide_many(2000) if rng.random() < 0.2]
+    agent.learn_many(rng.permutation(clicked), np.ones(len(clicked)))
+    log = read_log(path)
+    assert (len(log), log.rewards.sum()) == (2000, len(clicked))
 
 
 def test_silence_counts_where_a_few_failures_are_reported_too(tmp_path):
