@@ -1,8 +1,8 @@
 """What one run needs, and what it yields."""
 
 import weakref
+from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -74,24 +74,24 @@ def named_curves(
     return {name: row for name, row, has_nan in rows if name not in ACCOUNT_NAMES or not has_nan}
 
 
-class _LatestAgents:
-    """Refuses a factory that hands the same agent to two runs."""
+_runs_served: dict[int, object] = {}  # By the id of each agent that is still alive.
+_held: deque[Any] = deque()  # The latest that have no weak references, as with `__slots__`.
 
-    def __init__(self) -> None:
-        self._latest: dict[str, tuple[int, weakref.ref[Any]]] = {}
 
-    def add(self, label: str, index: int, agent: Any) -> None:
-        earlier, reference = self._latest.get(label, (index, lambda: None))
-        if earlier != index and reference() is agent:
-            raise ValueError(
-                f"The factory of {label!r} returns the same object for every run, so what it "
-                "learns carries over. Make a new agent in the factory, or return a deep copy."
-            )
-        with suppress(TypeError):  # An object with __slots__ has no weak references.
-            self._latest[label] = index, weakref.ref(agent)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _LatestAgents, ()
+def _require_fresh(agent: Any, label: str, run: object) -> None:
+    """What an agent has learnt in one run would count in the next."""
+    if id(agent) not in _runs_served:
+        try:
+            weakref.finalize(agent, _runs_served.pop, id(agent))
+        except TypeError:
+            _held.append(agent)
+            if len(_held) > 16:
+                del _runs_served[id(_held.popleft())]
+    if _runs_served.setdefault(id(agent), run) != run:
+        raise ValueError(
+            f"The factory of {label!r} returns the same object for every run, so what it learns "
+            "carries over. Make a new agent in the factory, or return a deep copy."
+        )
 
 
 class _Cache(dict[str, Any]):
@@ -111,7 +111,7 @@ class Experiment:
     seed: int
     delay: Delay | None
     loop: str
-    _agents: _LatestAgents = field(default_factory=_LatestAgents, repr=False, compare=False)
+    _identity: object = field(default_factory=object, repr=False, compare=False)
     _sources: KnownSources = field(default_factory=KnownSources, repr=False, compare=False)
     cache: _Cache = field(default_factory=_Cache, init=False, repr=False, compare=False)
 
@@ -129,7 +129,7 @@ class Experiment:
                 raise
             raise blame(label, index, "before round 1", error) from error
         if not recipe.is_built_in:
-            self._agents.add(label, index, agent)
+            _require_fresh(agent, label, (self._identity, label, index))
         if self.delay is not None:
             self.delay.prepare(label, agent)
         return agent

@@ -21,6 +21,7 @@ from bandit_agents import (
     evaluate,
     load_results,
     make_agent,
+    sweep,
 )
 
 
@@ -251,6 +252,33 @@ def test_a_factory_must_make_a_new_agent_of_the_right_size():
         evaluate(lambda problem, seed: theirs, ENV, horizon=20, runs=2)
     with pytest.raises(AgentError, match=r"UCB1\(n_arms=3, c=.*\), but the problem has n_arms=8"):
         evaluate(lambda problem, seed: UCB1(n_arms=3), ENV, horizon=20, runs=1)
+
+
+class Slotted:
+    __slots__ = ()
+
+    def act(self, obs):
+        return 0
+
+    def update(self, arm, reward):
+        pass
+
+
+@pytest.mark.parametrize("make", [Slotted, lambda: UCB1(n_arms=8)])
+@pytest.mark.parametrize(
+    "play",
+    [
+        lambda factory: evaluate(factory, ENV, horizon=20, runs=2),
+        lambda factory: evaluate({"a": factory, "b": factory}, ENV, horizon=20, runs=1),
+        lambda factory: sweep(factory, ENV, env_grid={"gap": [0.1, 0.2]}, horizon=20, runs=1),
+    ],
+)
+def test_no_agent_plays_two_runs(make, play):
+    agent = make()
+    with pytest.raises(ValueError, match="same object for every run"):
+        play(lambda problem, seed: agent)
+    play(lambda problem, seed: make())
+    evaluate(lambda problem, seed: make(), ENV, horizon=2, runs=50)  # Their ids are used again.
 
 
 def test_a_partial_of_a_built_in_class_gives_its_options():
