@@ -31,8 +31,9 @@ class ExpertAdvice(BanditWrapper):
             observation to probabilities or an action, a fitted scikit-learn classifier whose
             classes are actions, or a Stable-Baselines3 model. On `Contextual/Classification-v0`,
             a classifier's classes may be the table's own. A table's features are shown as the
-            environment has encoded them, and a classifier that was fitted on a frame of the raw
-            columns is refused. It gets the parts of a `Dict` or `Tuple` in the order of
+            environment has encoded them, so fit a model on rows from its `encoding.encode`. One
+            that has the raw columns' names is refused, but an array has none to tell it by. A
+            classifier gets the parts of a `Dict` or `Tuple` in the order of
             `gymnasium.spaces.flatten`: discrete ones are one-hot if it was fitted on so many
             columns, and otherwise plain numbers.
 

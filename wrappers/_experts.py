@@ -39,8 +39,8 @@ def refuse_raw_columns(model: Any, encoding: object) -> None:
     fitted_on = set(getattr(model, "feature_names_in_", ()))
     if isinstance(encoding, FeatureEncoding) and fitted_on and fitted_on <= set(encoding.columns):
         raise ValueError(
-            "it was fitted on the table's own columns, but the environment shows them encoded. Fit "
-            "it on an array of rows from encoding.encode, or use experts_from_classifiers."
+            "it has the names of the table's own columns, but the environment shows them encoded. "
+            "Fit it on an array of rows from encoding.encode, or use experts_from_classifiers."
         )
 
 

@@ -40,10 +40,10 @@ class Portfolio(PredictingAgent[algorithm.Portfolio]):
     it is told nothing of the regime, the horizon, the rate of change or the rewards' scale, and it
     takes any finite reward. No bound is proved.
 
-    Shifting or stretching the rewards changes none of its choices, and its memory does not grow
-    with the horizon. Lone outliers are drawn in while they come on both sides, so heavy-tailed
-    noise is tamed and large orders count in full. A named master's round costs O(K²), and the
-    default's O(K).
+    By default, shifting or stretching the rewards changes none of its choices. It clips rare
+    outliers if they fall on both sides, and counts one-sided ones, such as large orders, in full.
+    Its memory does not grow with the horizon. A named master's round costs O(K²), and the default's
+    O(K).
 
     Args:
         members: Agents that can learn from an arm that they did not choose: names with any options,

@@ -33,9 +33,10 @@ def evaluate_offline(
 
     A callable sees a row's features as they were written, as `x[0]` or `x["age"]`. A policy's
     chances are shared among the arms that a row offered. A new agent gets only the rewards that the
-    log holds, so its estimate runs a little low, and its intervals are made twice as wide. An agent
-    may fail to know an overlap of a few dozen rows with those that it was fitted to, or one whose
-    rows are nearly all alike. Verdicts share their risk among all the comparisons.
+    log holds, so its estimate runs a little low, and its intervals are made twice as wide. A
+    trained one knows the rows that it logged, and runs of more than a few dozen that it was fitted
+    to. It knows a shuffled sample only by its features, and never what it met through `update` or
+    with no log. Verdicts share their risk among all the comparisons.
 
     Args:
         policies: A policy under each label, or a list of the names of arms and agents. A policy is

@@ -349,9 +349,10 @@ class BuiltInAgent(Generic[A]):
         Rows count in proportion to 1/probability. Features are matched by name, and so are arms if
         both sides have names. The rows of removed arms are skipped. Returns the agent itself.
 
-        No weight exceeds K√(n + 100) after n rows, and the result is the same however the rows are
-        split among calls. An agent with no encoding takes its columns from the first log. Side
-        observations are not used. The method is our own, and has no proved bound.
+        No weight exceeds K√(n + 100) after n rows, and with candidates each row counts once. The
+        result is the same however the rows are split among calls. An agent with no encoding takes
+        its columns from the first log. Side observations are not used. The method is our own, and
+        has no proved bound.
         """
         require_fittable(self._algorithm)
         with self._lock:

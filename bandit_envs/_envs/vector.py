@@ -320,7 +320,8 @@ def make_vec(
         observe: `"history"` observes as `ObserveHistory` does, and `"last"` as `ObserveLastStep`.
         terminate: End each episode with `terminated` alone, as `TerminateAtHorizon` does.
         autoreset_mode: One of Gymnasium's `AutoresetMode`s, or its value: `"NextStep"`,
-            `"SameStep"` or `"Disabled"`.
+            `"SameStep"`, which puts an episode's end under `final_obs` and `final_info`, or
+            `"Disabled"`, under which you reset with `options={"reset_mask": ended}`.
         **kwargs: The environment's arguments.
 
     Examples:

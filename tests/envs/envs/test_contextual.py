@@ -254,7 +254,7 @@ def test_a_classifier_of_a_tables_raw_columns_is_refused_and_one_of_its_features
     frame = pd.DataFrame({"age": np.random.default_rng(0).uniform(20, 80, 60)})
     is_old = (frame["age"] > 50).astype(int)
     env = ClassificationContextual((frame, is_old))
-    with pytest.raises(ValueError, match="expert 0: it was fitted on the table's own columns"):
+    with pytest.raises(ValueError, match="expert 0: it has the names of the table's own columns"):
         ExpertAdvice(env, [DecisionTreeClassifier().fit(frame, is_old)])
     rows = [env.encoding.encode(row) for row in frame.to_dict("records")]
     advised = ExpertAdvice(env, [DecisionTreeClassifier().fit(rows, is_old)])
