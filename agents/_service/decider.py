@@ -1,5 +1,6 @@
 """Deciding now and learning later. Whatever is logged goes into the log before it takes effect."""
 
+import copy
 import math
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -241,7 +242,7 @@ class Decider:
         row, offered = player.up_to_date(np.frombuffer(entry.row), entry.offered, entry.version)
         taught, silent = None, self.silence.counted(entry.number, player.rewards)
         if entry.is_counted and silent is not None:
-            taught = self._feedback(entry, dict.fromkeys(entry.played, silent))
+            taught = copy.deepcopy(self._feedback(entry, dict.fromkeys(entry.played, silent)))
         with player.ticket_kept():
             learn = algorithm.learn_late(
                 row, played, offered, self._feedback(entry, rewards), taught
@@ -249,11 +250,10 @@ class Decider:
             _finish(learn, close)
 
     def _feedback(self, entry: Open, rewards: Rewards) -> Feedback:
+        """It lasts until the next call."""
         reader = self.player.feedback
-        scaled = reader.placed(reader.scaled(rewards))
-        feedback = Feedback.of(list(scaled), list(scaled.values()))
-        feedback.lacks_side_observations = reader.lacks_side_observations(entry.played, rewards)
-        return feedback
+        is_lacking = reader.lacks_side_observations(entry.played, rewards)
+        return reader.record(reader.scaled(rewards), is_lacking)
 
     def _seed(self, key: int, number: int) -> None:
         self.player.algorithm.state.rng.state = (key + number * _STRIDE) % 2**64 - 2**63

@@ -24,7 +24,7 @@ class FeedbackReader:
         self, setting: Setting, arms: ArmList, rule: RewardRule, is_weighted: bool
     ) -> None:
         self._graph, self._arms, self._rule = setting.graph, arms, rule
-        self._is_weighted = is_weighted
+        self._is_weighted, self._most_seen = is_weighted, setting.most_seen
         self._size = MAX_CANDIDATES if setting.candidates else arms.size
         self._least, self._most = rule.unchanged
         self._keeps_rewards = rule.keeps_scale and not rule.clip
@@ -62,7 +62,7 @@ class FeedbackReader:
             by_arm = self.read(list(given.keys()), [value for _, value in given.items()])
         elif is_several(given):
             shown, given = self._shown_by(played), as_plain_list("rewards", given)
-            if self._graph and len(given) == self._graph.most_shown:  # As `info` pads them.
+            if self._graph and len(given) == self._most_seen:  # As `info` pads them.
                 shown = [*shown, *[self._size] * (len(given) - len(shown))]
             by_arm = self.read(shown, given, may_be_padded=True)
         elif len(played) == 1:
@@ -94,13 +94,13 @@ class FeedbackReader:
             cause = f"a pull of arm {played[0]} shows" if self._graph else "it played"
             raise ValueError(f"{method}() got {listed(given)}, but {cause} {listed(shown)}.")
 
-    def record(self, by_arm: dict[int, float]) -> Feedback:
+    def record(self, by_arm: dict[int, float], is_lacking: bool = False) -> Feedback:
         """It lasts until the next call. It is by place, and so leaves out arms that have none."""
         by_arm = self.placed(by_arm)
         record, count = self._record, len(by_arm)
         if record is None or count > len(record.arms):
             self._record = record = Feedback.of([0] * count, [0.0] * count)
-        record.count = count
+        record.count, record.lacks_side_observations = count, is_lacking
         record.arms[:count], record.rewards[:count] = list(by_arm), list(by_arm.values())
         return record
 
