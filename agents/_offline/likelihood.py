@@ -125,7 +125,8 @@ class Sample:
         if slope(most) >= 0:
             return most
         tolerance = 1e-7 / max(abs(self.total), n_rows * self.is_signed, 1e-200)
-        return float(brentq(slope, least, most, xtol=tolerance, disp=False))
+        # SciPy keeps its function in a cycle, which would hold the rows until a collection.
+        return float(brentq(lambda b, f: f(b), least, most, (slope,), tolerance, disp=False))
 
 
 def _counted(weights: Floats, rewards: Floats) -> tuple[Floats, Floats, Floats]:
