@@ -40,8 +40,8 @@ lint: .venv-dev/ready
 docs: .venv-dev/ready
 	NO_MKDOCS_2_WARNING=1 $(DEV)/mkdocs build --strict
 
-# Most benchmarks need neither PyTorch, scikit-learn nor the peers.
-BENCH_VENV := $(if $(filter all meta_rl rv_regret,$(BENCH)),.venv-dev,.venv)
+# Most benchmarks need neither the test extras nor the peers.
+BENCH_VENV := $(if $(filter all crashes meta_rl rv_regret tables,$(BENCH)),.venv-dev,.venv)
 bench: $(BENCH_VENV)/ready $(if $(filter all speed features candidates short_runs,$(BENCH)),$(PEERS))
 	$(BENCH_VENV)/bin/python benchmarks/run.py $(BENCH) $(ARGS)
 

@@ -52,10 +52,10 @@ def frame_of(kind, n_rows, n_columns):
         return ids.join(numbers)
     if kind == "labelled":
         return numbers.assign(plan=plans, kind=clicks)
-    pages, ages = rng.choice(["old", "new"], n_rows), rng.integers(18, 80, n_rows)
-    return ids.assign(
-        page=pages, click=clicks, p=numbers.iloc[:, 0] / 2 + 0.1, age=ages, plan=plans
-    )
+    of_new, ages = numbers.iloc[:, 0] / 2 + 0.1, rng.integers(18, 80, n_rows)
+    is_new = rng.random(n_rows) < of_new  # The reader refuses a log whose chances are false.
+    pages, chances = np.where(is_new, "new", "old"), np.where(is_new, of_new, 1 - of_new).round(5)
+    return ids.assign(page=pages, click=clicks, p=chances, age=ages, plan=plans)
 
 
 def reader(packages, kind, form, n_rows, n_columns=5):
