@@ -35,39 +35,21 @@ plugins:
             filters: ["!^_"]
 nav:
   - Getting started: index.md
-  - Which agent to choose: choosing.md
-  - Problems:
-      - Environments: environments.md
-      - Your own tables: tables.md
-      - Learning from features: features.md
-      - Arms with features: candidates.md
-      - Several arms and side observations: several-arms.md
-  - Research:
-      - Evaluating agents: evaluation.md
-      - Your own code at compiled speed: compiled.md
-      - Figures for a paper: figures.md
-      - Large studies: scaling.md
-  - RL and teaching:
+  - Guides:
       - RL pipelines: pipelines.md
-      - Other RL libraries: rl-libraries.md
-      - Teaching labs: labs.md
-  - Service:
-      - From a log to a live agent: from-log-to-service.md
-      - Running in service: service.md
+      - Research: evaluation.md
+      - Teaching: labs.md
+      - A live service: service.md
       - Logs: logs.md
-      - Estimating a policy from a log: offline.md
-      - Naming the best arm: best-arm.md
-  - Methods:
-      - Algorithms: algorithms.md
-      - ftpl-spm-rv: ftpl-spm-rv.md
-      - ftpl-spm-rv with picks and graphs: ftpl-spm-rv-forms.md
-      - The portfolio: portfolio.md
-  - Results:
-      - The study: study.md
-      - Results with features: features-results.md
-      - Performance: performance.md
-      - Running the benchmarks: benchmarks.md
+  - Topics:
+      - Environments: environments.md
+      - Agents: algorithms.md
+      - Features: features.md
+      - Your own tables: tables.md
+      - Faster and larger studies: compiled.md
   - Reference:
+      - Methods: methods.md
+      - Results: results.md
       - Limits: limits.md
       - Architecture: architecture.md
       - bandit_envs: api/envs.md

@@ -1,4 +1,4 @@
-"""The regret and speed of agents whose arms have features. docs/candidates.md holds the results.
+"""The regret and speed of agents whose arms have features. docs/results.md holds the results.
 
     python benchmarks/candidates.py [cw-oful linear news speed] [--tables FOLDER]
 

@@ -3,7 +3,7 @@
     python benchmarks/features.py                              # `speed` and `long`
     python benchmarks/features.py tables shifts --data FOLDER  # the rewards on five tables
 
-docs/performance.md and docs/features-results.md hold the results. It exits with 1 if a target is
+docs/results.md holds the results. It exits with 1 if a target is
 missed.
 """
 

@@ -1,4 +1,4 @@
-"""Play generated agents in Python and compiled. docs/compiled.md holds the results.
+"""Play generated agents in Python and compiled. docs/results.md holds the results.
 
     python benchmarks/generated_agents.py               # seeds 0 to 1,099: half an hour
     python benchmarks/generated_agents.py --seeds 0 60  # from the first, up to the second

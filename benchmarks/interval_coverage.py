@@ -1,4 +1,4 @@
-"""Measure how often a 95% interval holds the true mean. docs/evaluation.md holds the results.
+"""Measure how often a 95% interval holds the true mean. docs/results.md holds the results.
 
     python benchmarks/interval_coverage.py                 # a few minutes
     python benchmarks/interval_coverage.py --pool 100000   # no two repeats share a run

@@ -1,4 +1,4 @@
-"""Measure users' compiled code against its targets. docs/compiled.md holds the results.
+"""Measure users' compiled code against its targets. docs/results.md holds the results.
 
     python benchmarks/own_code.py                  # everything: a few minutes
     python benchmarks/own_code.py agent adversary  # some parts

@@ -1,4 +1,4 @@
-"""Measure ftpl-spm-rv with picks and with graphs. docs/ftpl-spm-rv-forms.md holds the results.
+"""Measure ftpl-spm-rv with picks and with graphs. docs/results.md holds the results.
 
     python benchmarks/picks_and_graphs.py                 # everything: about three minutes
     python benchmarks/picks_and_graphs.py graphs speed    # some parts

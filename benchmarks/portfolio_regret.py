@@ -1,4 +1,4 @@
-"""Measure the portfolio against its targets. docs/portfolio.md holds the results.
+"""Measure the portfolio against its targets. docs/results.md holds the results.
 
     python benchmarks/portfolio_regret.py                    # everything: about an hour
     python benchmarks/portfolio_regret.py changing seven     # some parts

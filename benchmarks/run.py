@@ -1,4 +1,4 @@
-"""Run one benchmark, or all of them in turn. docs/benchmarks.md says what each measures.
+"""Run one benchmark, or all of them in turn. docs/results.md has their figures.
 
     python benchmarks/run.py all
     python benchmarks/run.py service late    # a script's name, and then its own arguments

@@ -1,4 +1,4 @@
-"""Measure ftpl-spm-rv against its targets. docs/ftpl-spm-rv.md holds the results.
+"""Measure ftpl-spm-rv against its targets. docs/results.md holds the results.
 
     python benchmarks/rv_regret.py                  # everything: about a quarter of an hour
     python benchmarks/rv_regret.py seven tail       # some parts

@@ -1,6 +1,6 @@
 """Agents in service: the cost of `decide`, rewards and arms that come late, and warm starts.
 
-Run `python benchmarks/service.py [speed] [delay] [late] [warm]`. docs/service.md holds the
+Run `python benchmarks/service.py [speed] [delay] [late] [warm]`. docs/results.md holds the
 results. It exits with 1 if a target is missed.
 """
 

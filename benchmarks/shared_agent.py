@@ -1,6 +1,6 @@
 """What a shared agent's round costs beside bare SQLite, as its file grows.
 
-Run `python benchmarks/shared_agent.py`. docs/service.md holds the results. It exits with 1 if a
+Run `python benchmarks/shared_agent.py`. docs/results.md holds the results. It exits with 1 if a
 target is missed.
 """
 

@@ -1,6 +1,6 @@
 """What it costs that only clicks are reported, and that the agent allows for it when all are.
 
-Run `python benchmarks/silence.py [--runs N] [--seed N]`. docs/service.md holds the results. It
+Run `python benchmarks/silence.py [--runs N] [--seed N]`. docs/results.md holds the results. It
 exits with 1 if a target is missed.
 """
 

@@ -1,4 +1,4 @@
-"""Measure speed and memory against their targets. docs/performance.md holds the results.
+"""Measure speed and memory against their targets. docs/results.md holds the results.
 
     make bench                                 # everything, with the peers: about six minutes
     python benchmarks/speed.py rival vector    # some parts; `peers` and `index_rules` need peers

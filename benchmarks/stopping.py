@@ -2,7 +2,7 @@
 
     python benchmarks/stopping.py [false] [visits] [--tests 2000] [--runs 400] [--loggers A,B]
 
-docs/best-arm.md holds the results. It exits with 1 if a target is missed.
+docs/results.md holds the results. It exits with 1 if a target is missed.
 """
 
 import argparse

@@ -89,7 +89,7 @@ def test_the_docstrings_examples(package, tmp_path, monkeypatch):
 def literal_algorithms():
     """The functions that the manual prints as the paper's algorithms."""
     names = {}
-    for kind, _, code in BLOCK.findall((ROOT / "docs/algorithms.md").read_text(encoding="utf-8")):
+    for kind, _, code in BLOCK.findall((ROOT / "docs/methods.md").read_text(encoding="utf-8")):
         if kind == "python" and "def " in code:
             exec(code, names)
     return names

@@ -1,6 +1,5 @@
 """Real RL libraries take our ids as they take CartPole's. `make test-libraries` runs these."""
 
-import re
 import subprocess
 import sys
 
@@ -23,8 +22,6 @@ from bandit_envs import make_vec
 from bandit_wrappers import ObserveHistory
 
 pytestmark = pytest.mark.filterwarnings("ignore")
-PAGE = (ROOT / "docs/rl-libraries.md").read_text(encoding="utf-8")
-SCRIPTS = dict(re.findall(r'^```python title="(.+)"\n((?s:.*?))^```$', PAGE, re.MULTILINE))
 TRIANGLE = {"n_arms": 4, "graph": np.tril(np.ones((4, 4)))}
 
 
@@ -41,8 +38,8 @@ def printed(*arguments):
 
 
 @pytest.mark.parametrize("library", ["torchrl", "tianshou", "skrl", "own_loop"])
-def test_the_manuals_script_learns(library):
-    last_line = printed("-c", SCRIPTS[f"with_{library}.py"]).splitlines()[-1]
+def test_the_example_learns(library):
+    last_line = printed(ROOT / f"examples/libraries/with_{library}.py").splitlines()[-1]
     learnt, guessed = map(float, last_line.split())
     assert 0 <= learnt < 0.2 * guessed
 

@@ -269,7 +269,7 @@ def test_a_fault_does_not_play_on(fault, message):
 
 def test_the_manual_lists_what_is_allowed():
     page = (Path(__file__).parents[3] / "docs/compiled.md").read_text(encoding="utf-8")
-    rows = page.partition("### NumPy")[2].split("\n\n")[2].splitlines()
+    rows = page.partition("## NumPy")[2].split("\n\n")[2].splitlines()
     *functions, members = (re.findall(r"`(\w+)`", row) for row in rows)
     listed = {getattr(np, name, None) or getattr(np.linalg, name) for name in chain(*functions)}
     assert listed == {*allowed.FUNCTIONS, *arrays.NUMPY}
