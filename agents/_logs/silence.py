@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from bandit_envs._internal import MAX_MEAN, checks, counted, option
 
 _UNANSWERED = -1
+_RECENT_REWARDS = 20  # Only about one delay in 21 is longer than all of theirs.
 
 
 class Rule(NamedTuple):
@@ -117,17 +118,21 @@ def _are_rewards_the_rule(
 
 
 def _unsettled(delays: NDArray[np.int64]) -> NDArray[np.bool_]:
-    """The decisions that are newer than 99% of delays, if rewards are still on their way.
+    """The decisions within the longest recent delay, if their rewards are still on their way.
 
-    The latest then have clearly fewer than the rest. Otherwise the log is whole, as after a batch.
+    Only rewards that came before the last decision show how long a delay is. If more have come
+    since than were due, or the latest decisions lack none, the log is whole, as after a batch.
     """
     ages, is_answered = np.arange(len(delays))[::-1], delays != _UNANSWERED
-    if not is_answered.any():
+    early = np.flatnonzero(is_answered & (delays < ages))
+    if not len(early):
         return np.zeros(len(delays), bool)
-    is_latest = ages < delays[is_answered].mean()
-    expected = is_answered[~is_latest].mean() * is_latest.sum()
-    is_short = is_answered[is_latest].sum() < expected - 2 * math.sqrt(expected)
-    return ages < (np.quantile(delays[is_answered], 0.99) if is_short else 0)
+    arrivals = early + delays[early]
+    recent = delays[early[arrivals >= np.sort(arrivals)[-_RECENT_REWARDS:][0]]]
+    is_latest = ages < recent.mean()
+    due = is_answered[~is_latest].mean() * is_latest.sum()
+    is_short = is_answered[is_latest].sum() < due - 2 * math.sqrt(due)
+    return ages < (recent.max() if is_short and is_answered.sum() - len(early) < due else 0)
 
 
 def _value(counts_as: float | str | None, reported: NDArray[np.float64]) -> float:

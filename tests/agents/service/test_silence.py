@@ -77,8 +77,8 @@ def test_the_log_of_clicks_alone_has_the_zeros(delay, tmp_path):
         RATES, abs=0.02
     )
     assert np.isnan(log.reward_times).sum() == (log.rewards == 0).sum()
-    # Those whose clicks are still coming in: the last 200, or about 200 ln 100.
-    awaited = {"fixed": 200, "exponential": pytest.approx(920, rel=0.2)}.get(delay, 0)
+    # Those whose clicks are still coming in: the last 200, or the longest of 20 delays.
+    awaited = {"fixed": 200, "exponential": pytest.approx(720, abs=256)}.get(delay, 0)
     whole = read_log(path, missing_reward=0)
     assert len(whole) == 6000 and len(whole) - len(log) == awaited
     assert np.array_equal(log.rewards, whole.rewards[: len(log)])
@@ -116,13 +116,26 @@ def test_clicks_that_are_on_their_way_do_not_lower_a_logs_rate(delay, tmp_path):
     assert np.mean(rates) == pytest.approx(0.5, abs=0.015)  # All the rows would give about 0.43.
 
 
-def test_a_batch_whose_clicks_have_all_come_is_read_whole(tmp_path):
-    agent, rng = Thompson(n_arms=2, seed=0), np.random.default_rng(0)
+@pytest.mark.parametrize(
+    "batches",
+    [
+        [np.full(2000, 0.2)],
+        [np.linspace(0.3, 0.1, 2000)],
+        [np.full(1000, 0.3), np.full(1000, 0.2)],
+        [np.full(1500, 0.4), *np.full((500, 1), 0.1)],
+    ],
+    ids=["steady", "falling", "two", "then prompt"],
+)
+def test_batches_whose_clicks_have_all_come_are_read_whole(batches, tmp_path):
+    agent, rng, n_clicks = Thompson(n_arms=2, seed=0), np.random.default_rng(0), 0
     agent.log_to(path := tmp_path / "log.jsonl")
-    clicked = [each.id for each in agent.decide_many(2000) if rng.random() < 0.2]
-    agent.learn_many(rng.permutation(clicked), np.ones(len(clicked)))
+    for rates in batches:
+        ids = np.array([each.id for each in agent.decide_many(len(rates))])
+        clicked = rng.permutation(ids[rng.random(len(rates)) < rates])
+        agent.learn_many(clicked, np.ones(len(clicked)))
+        n_clicks += len(clicked)
     log = read_log(path)
-    assert (len(log), log.rewards.sum()) == (2000, len(clicked))
+    assert (len(log), log.rewards.sum()) == (2000, n_clicks)
 
 
 def test_silence_counts_where_a_few_failures_are_reported_too(tmp_path):
