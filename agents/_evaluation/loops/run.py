@@ -81,16 +81,18 @@ _held: deque[Any] = deque()  # The latest that have no weak references, as with 
 def _require_fresh(agent: Any, label: str, run: object) -> None:
     """What an agent has learnt in one run would count in the next."""
     if id(agent) not in _runs_served:
+        _runs_served[id(agent)] = run
         try:
-            weakref.finalize(agent, _runs_served.pop, id(agent))
+            weakref.finalize(agent, _runs_served.pop, id(agent), None)
         except TypeError:
             _held.append(agent)
-            if len(_held) > 16:
-                del _runs_served[id(_held.popleft())]
-    if _runs_served.setdefault(id(agent), run) != run:
+            if len(_held) > 256:
+                oldest = _held.popleft()  # While it lives, no other thread's agent has its id.
+                del _runs_served[id(oldest)]
+    elif _runs_served.get(id(agent), run) != run:
         raise ValueError(
-            f"The factory of {label!r} returns the same object for every run, so what it learns "
-            "carries over. Make a new agent in the factory, or return a deep copy."
+            f"The factory of {label!r} returns the same object as for an earlier run, so what it "
+            "has learnt carries over. Make a new agent in the factory, or return a deep copy."
         )
 
 

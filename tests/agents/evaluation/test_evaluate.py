@@ -246,9 +246,9 @@ def test_progress_changes_nothing_and_keeps_off_standard_output(capsys):
 
 def test_a_factory_must_make_a_new_agent_of_the_right_size():
     ours, theirs = UCB1(n_arms=8), make_agent(Greedy, gym.make(ENV), seed=0)
-    with pytest.raises(ValueError, match="same object for every run"):
+    with pytest.raises(ValueError, match="same object as for an earlier run"):
         evaluate(lambda problem, seed: ours, ENV, horizon=20, runs=2)
-    with pytest.raises(ValueError, match="same object for every run"):
+    with pytest.raises(ValueError, match="same object as for an earlier run"):
         evaluate(lambda problem, seed: theirs, ENV, horizon=20, runs=2)
     with pytest.raises(AgentError, match=r"UCB1\(n_arms=3, c=.*\), but the problem has n_arms=8"):
         evaluate(lambda problem, seed: UCB1(n_arms=3), ENV, horizon=20, runs=1)
@@ -275,7 +275,7 @@ class Slotted:
 )
 def test_no_agent_plays_two_runs(make, play):
     agent = make()
-    with pytest.raises(ValueError, match="same object for every run"):
+    with pytest.raises(ValueError, match="same object as for an earlier run"):
         play(lambda problem, seed: agent)
     play(lambda problem, seed: make())
     evaluate(lambda problem, seed: make(), ENV, horizon=2, runs=50)  # Their ids are used again.
