@@ -86,7 +86,7 @@ def _require_fresh(agent: Any, label: str, run: object) -> None:
             weakref.finalize(agent, _runs_served.pop, id(agent), None)
         except TypeError:
             _held.append(agent)
-            if len(_held) > 256:
+            if len(_held) > 16:
                 oldest = _held.popleft()  # While it lives, no other thread's agent has its id.
                 del _runs_served[id(oldest)]
     elif _runs_served.get(id(agent), run) != run:
